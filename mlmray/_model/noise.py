@@ -1,0 +1,115 @@
+"""Gaussian noise, in units of σ²: the SNR sets the scale."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Autocorrelation:
+    """Stationary noise with these correlations at lags 0, 1, …, and none later. `lags[0]` is 1."""
+
+    lags: tuple[float, ...] = (1.0,)
+
+    @classmethod
+    def of(cls, lags: tuple[float, ...]) -> Autocorrelation:
+        """Scale to unit variance and drop trailing zeros, so that equal noises compare equal."""
+        last = max(lag for lag, value in enumerate(lags) if value)
+        return cls(tuple(value / lags[0] + 0.0 for value in lags[: last + 1]))
+
+    def covariance(self, times: np.ndarray) -> np.ndarray:
+        padded = np.append(self.lags, 0.0)
+        return padded[np.minimum(np.abs(times[:, None] - times), len(self.lags))]
+
+    def identity(self) -> object:
+        return ["autocorrelation", self.lags]
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """Stationary noise W(t) = Σ coefficients[i]·W(t−1−i) + white. The recursion must be stable."""
+
+    coefficients: tuple[float, ...]
+
+    def covariance(self, times: np.ndarray) -> np.ndarray:
+        order = len(self.coefficients)
+        yule_walker = np.eye(order + 1)
+        for lag in range(order + 1):
+            for i, coefficient in enumerate(self.coefficients):
+                yule_walker[lag, abs(lag - 1 - i)] -= coefficient
+        first = np.linalg.solve(yule_walker, np.eye(order + 1)[0])
+        correlations = (first / first[0]).tolist()
+        lags = np.abs(times[:, None] - times)
+        for _ in range(int(lags.max()) - order):
+            correlations.append(sum(c * correlations[-1 - i] for i, c in enumerate(self.coefficients)))
+        return np.array(correlations)[lags]
+
+    def identity(self) -> object:
+        return ["ar", self.coefficients]
+
+
+@dataclass(frozen=True)
+class CovarianceMatrix:
+    """Any covariance, with largest variance 1. Row 0 is W(first_time)."""
+
+    entries: bytes = field(repr=False)
+    first_time: int
+
+    @classmethod
+    def of(cls, matrix: np.ndarray, first_time: int) -> CovarianceMatrix:
+        scaled = (matrix + matrix.T) / (2 * matrix.diagonal().max()) + 0.0
+        return cls(scaled.astype("<f8").tobytes(), first_time)
+
+    @property
+    def matrix(self) -> np.ndarray:
+        flat = np.frombuffer(self.entries, "<f8")
+        return flat.reshape(math.isqrt(flat.size), -1)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.entries).hexdigest()
+
+    def covariance(self, times: np.ndarray) -> np.ndarray:
+        rows = times - self.first_time
+        if rows.min() < 0:
+            raise IndexError("the covariance matrix starts after the first sample")
+        return self.matrix[np.ix_(rows, rows)]
+
+    def identity(self) -> object:
+        return ["covariance", self.digest, self.first_time]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Noise that ignores the data, plus jitter: c·Σ jitter_pulse[i]·b(t−i)·J(t−i).
+
+    b(k) = (A(k) − A(k−1))/2 marks the transitions, and J is white. Averaged over the inputs the jitter
+    has `jitter_share` of the variance, and `background` has the rest. With no share, the pulse is empty.
+    """
+
+    background: Autocorrelation | Autoregression | CovarianceMatrix = Autocorrelation()
+    jitter_share: float = 0.0
+    jitter_pulse: tuple[float, ...] = ()
+
+    def background_covariance(self, times: np.ndarray) -> np.ndarray:
+        """The covariance of the part that ignores the data, at these sample times."""
+        return (1 - self.jitter_share) * self.background.covariance(times)
+
+    def scaled_pulse(self, transition_rate: float) -> np.ndarray:
+        """c·jitter_pulse, for inputs with this rate of transitions."""
+        pulse = np.array(self.jitter_pulse)
+        if not self.jitter_share:
+            return pulse
+        pulse = pulse / np.abs(pulse).max()
+        return pulse * math.sqrt(self.jitter_share / (transition_rate * (pulse @ pulse)))
+
+    def identity(self) -> object:
+        return [self.background.identity(), self.jitter_share, self.jitter_pulse]
+
+
+WHITE = Noise()

@@ -1,0 +1,96 @@
+"""A checked sweep: a grid of points, what to report for each, and when to stop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from mlmray._model.grid import Grid
+from mlmray._model.outputs import Outputs, outputs_for
+from mlmray._model.point import Point
+
+Decomposition = Literal["auto", "per-block", "shared"]
+Label = str | float | int | bool
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One `[model]` key. `values` go to the Point's `field`, and `labels` name them in the dataset.
+
+    A swept key is a dimension, even with one value. An axis with no field only adds a scalar coordinate.
+    """
+
+    key: str
+    field: str | None
+    labels: tuple[Label, ...]
+    values: tuple[Any, ...]
+    swept: bool
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The `[stop]` table."""
+
+    epsilon: float = 1e-3
+    confidence: float = 0.99
+    relative: float | None = None
+    floor: float | None = None
+    max_draws: int | None = None
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Points are numbered in row-major order over the swept axes.
+
+    `document` is the sweep as JSON-ready data, with every default filled in, covariance matrices inline,
+    and no output. Reading it again gives this sweep.
+    """
+
+    axes: tuple[Axis, ...]
+    grid: Grid
+    stop: Stop
+    seed: int
+    decomposition: Decomposition
+    output: str
+    document: dict[str, Any]
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return tuple(axis.key for axis in self.axes if axis.swept)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.values) for axis in self.axes if axis.swept)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def instants(self) -> int:
+        """How many instants each point has (n)."""
+        return len(self.point(0).times)
+
+    @cached_property
+    def outputs(self) -> Outputs:
+        return outputs_for(self.grid, self.instants)
+
+    def point(self, index: int) -> Point:
+        return Point(**{axis.field: axis.values[i] for axis, i in self._position(index) if axis.field})
+
+    def labels(self, index: int) -> dict[str, Label]:
+        """The point's label on each swept axis."""
+        return {axis.key: axis.labels[i] for axis, i in self._position(index) if axis.swept}
+
+    def describe(self, index: int) -> str:
+        """The point, named for a message."""
+        return ", ".join(f"{key}={label}" for key, label in self.labels(index).items()) or "the only point"
+
+    def _position(self, index: int) -> list[tuple[Axis, int]]:
+        position = []
+        for axis in reversed(self.axes):
+            index, i = divmod(index, len(axis.values))
+            position.append((axis, i))
+        return position[::-1]
