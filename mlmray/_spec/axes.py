@@ -1,0 +1,150 @@
+"""The [model] table, as the axes of a sweep."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, get_args
+
+from mlmray._model.noise import WHITE, Autocorrelation, Noise
+from mlmray._model.point import Boundary
+from mlmray._model.sweep import Axis, Label
+from mlmray._spec import limits
+from mlmray._spec.channels import Channels
+from mlmray._spec.codes import read_code
+from mlmray._spec.keys import read_table
+from mlmray._spec.lists import is_list, items
+from mlmray._spec.messages import refusal, show
+from mlmray._spec.noises import noise_document
+from mlmray._spec.values import Names, boolean, integer, number, plain
+
+_Reader = Callable[[Any, str], tuple[Label, Any]]
+
+_REQUIRED = {"channel": '"PR2"', "snr_db": "5", "m": "5"}
+_DEFAULTS = {"noise": "white", "code": "none", "code_aware": True, "times": [0], "boundary": "ones"}
+_FIELDS = {"channel": "taps", "rho": "noise"}
+_BOUNDARIES = Names({name: name for name in get_args(Boundary)})
+_NO_CORRELATION = Axis("rho", None, (0.0,), (0.0,), swept=False)
+
+
+def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[str, Axis]:
+    given = read_table(table, "[model]")
+    for key, example in _REQUIRED.items():
+        if key not in given:
+            raise refusal("[model]", f"{key} is missing; add it under [model], as in {key} = {example}")
+    if "rho" in given and "noise" in given:
+        raise refusal(
+            "[model]",
+            "rho and noise cannot be used together; remove one, or give the noise autocorrelation = [1, rho]",
+        )
+    model = _DEFAULTS | given
+    if "rho" in given:
+        del model["noise"]
+    readers: dict[str, _Reader] = {
+        "channel": channels.pick,
+        "snr_db": _read_snr,
+        "m": _read_m,
+        "rho": _read_rho,
+        "noise": Names(noises, ", or define it under [noises.NAME]").pick,
+        "code": read_code,
+        "code_aware": _read_code_aware,
+        "times": _read_times,
+        "boundary": _BOUNDARIES.pick,
+    }
+    axes = {}
+    for key, reader in readers.items():
+        if key in model:
+            axes[key] = _read_axis(key, model[key], reader)
+        elif key == "rho" and "noise" not in given:
+            axes[key] = _NO_CORRELATION
+    lengths = sorted(set(map(len, axes["times"].values)))
+    if len(lengths) > 1:
+        raise refusal(
+            "[model] times",
+            f"the lists must be of one length, not {lengths[0]} and {lengths[-1]}; use one sweep a length",
+        )
+    return axes
+
+
+def axes_document(axes: dict[str, Axis], channels: Channels) -> dict[str, Any]:
+    """The tables that read back as these axes. Definitions that no point uses are left out."""
+    model = {}
+    for key, axis in axes.items():
+        written: list[Any] = list(axis.labels)
+        if key == "channel":
+            written = list(map(channels.written, axis.labels, axis.values))
+        elif key == "times":
+            written = list(map(list, axis.values))
+        model[key] = written if axis.swept else written[0]
+    # Either key, once written, would remove the other's coordinate from the dataset.
+    if "rho" in axes and "noise" in axes:
+        del model["rho"], model["noise"]
+    used = set(axes["channel"].labels)
+    noises = zip(axes["noise"].labels, axes["noise"].values, strict=True) if "noise" in axes else ()
+    return {
+        "channels": {name: list(taps) for name, taps in channels.defined.items() if name in used},
+        "noises": {name: noise_document(noise) for name, noise in noises if name != "white"},
+        "model": model,
+    }
+
+
+def _read_axis(key: str, value: Any, reader: _Reader) -> Axis:
+    where = f"[model] {key}"
+    swept = is_list(value)
+    if swept and key in ("channel", "times"):
+        # One value of these keys is itself a list of numbers.
+        swept = not isinstance(value, Mapping) and _holds_choices(
+            key, items(value, where, limits.MAX_POINTS, "values")
+        )
+    choices = items(value, where, limits.MAX_POINTS, "values") if swept else [value]
+    labels, values = zip(*[reader(choice, where) for choice in choices], strict=True)
+    _refuse_repeats(labels, labels, where)
+    if key in ("channel", "noise", "code"):
+        _refuse_repeats(values, labels, where)
+    return Axis(key, _FIELDS.get(key, key), labels, values, swept)
+
+
+def _holds_choices(key: str, listed: Any) -> bool:
+    first = plain(listed[0])
+    return is_list(first) or (key == "channel" and isinstance(first, str))
+
+
+def _refuse_repeats(identities: tuple[Any, ...], labels: tuple[Label, ...], where: str) -> None:
+    if len(set(identities)) == len(identities):
+        return
+    seen: dict[Any, Label] = {}
+    for identity, label in zip(identities, labels, strict=True):
+        if identity in seen:
+            fault = "is repeated" if seen[identity] == label else f"is the same as {show(seen[identity])}"
+            raise refusal(where, f"{show(label)} {fault}; list it once")
+        seen[identity] = label
+
+
+def _read_snr(value: Any, where: str) -> tuple[float, float]:
+    snr_db = number(value, where, *limits.SNR_DB_RANGE)
+    return snr_db, snr_db
+
+
+def _read_m(value: Any, where: str) -> tuple[int, int]:
+    m = integer(value, where, 0, limits.MAX_M)
+    return m, m
+
+
+def _read_rho(value: Any, where: str) -> tuple[float, Noise]:
+    rho = number(value, where)
+    if abs(rho) > 1:
+        raise refusal(where, f"{show(rho)} is no correlation; from -0.5 to 0.5 works for every window")
+    return rho, Noise(Autocorrelation((1.0, rho))) if rho else WHITE
+
+
+def _read_code_aware(value: Any, where: str) -> tuple[bool, bool]:
+    aware = boolean(value, where)
+    return aware, aware
+
+
+def _read_times(value: Any, where: str) -> tuple[str, tuple[int, ...]]:
+    listed = items(value, where, limits.MAX_INSTANTS, "instants")
+    times = [integer(time, where, -limits.MAX_TIME, limits.MAX_TIME) for time in listed]
+    if len(set(times)) < len(times):
+        repeated = next(time for time in times if times.count(time) > 1)
+        raise refusal(where, f"the instant {repeated} is repeated; list it once")
+    if times != sorted(times):
+        raise refusal(where, f"the instants must be increasing; write {sorted(times)}")
+    return ",".join(map(str, times)), tuple(times)

@@ -1,0 +1,32 @@
+"""The largest sweep that is accepted. docs/sweep-file.md lists the same numbers for users."""
+
+MAX_POINTS = 100_000
+MAX_VALUES = 2**28  # points times the probabilities of each
+MAX_THRESHOLDS = 10_000
+
+MAX_TAPS = 11
+LARGEST_TAP_RANGE = (1e-30, 1e30)
+SNR_DB_RANGE = (-100, 200)
+MAX_M = 256
+MAX_CODE_RUN = 32  # d, k and j
+
+MAX_INSTANTS = 64
+MAX_TIME = 1_000_000
+MAX_SAMPLE_TIMES = 2_048
+
+MAX_AUTOCORRELATION_LAGS = 64
+MAX_AR_ORDER = 32
+MAX_AR_SPAN = 100_000  # the correlations are worked out lag by lag, from the first instant to the last
+MAX_PULSE_TAPS = 32
+MAX_COVARIANCE_ROWS = 2_048
+MAX_COVARIANCE_ENTRIES = 4 * MAX_COVARIANCE_ROWS**2  # over all matrices of a sweep
+LARGEST_VARIANCE_RANGE = (1e-300, 1e300)
+
+MAX_SEED = 2**63 - 1
+MAX_DRAWS = 2**44
+MIN_UNCAPPED_EPSILON = 1e-6
+MAX_DRAWS_FOR_TINY_EPSILON = 10**12
+
+MAX_TOML_BYTES = 8 * 2**20
+MAX_COVARIANCE_BYTES = 128 * 2**20  # holds the largest matrix as numpy.savetxt writes it
+MAX_JSON_BYTES = 512 * 2**20  # holds MAX_COVARIANCE_ENTRIES inline, at full precision

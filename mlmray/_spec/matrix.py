@@ -1,0 +1,109 @@
+"""A covariance matrix, inline or from a file, and the checks that it is one."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mlmray._errors import InputError
+from mlmray._model.noise import CovarianceMatrix
+from mlmray._spec import limits
+from mlmray._spec.files import decode, read_bytes
+from mlmray._spec.lists import is_list, items
+from mlmray._spec.matrix_csv import parse_csv
+from mlmray._spec.matrix_npy import NPY_MAGIC, check_layout, parse_npy
+from mlmray._spec.messages import printable, refusal, show
+from mlmray._spec.values import number, plain, text
+
+# The largest relative error of a number written with six significant digits.
+_ROUNDING = 5e-6
+
+
+def read_covariance(value: Any, first_time: int, where: str, folder: Path) -> CovarianceMatrix:
+    value = plain(value)
+    if isinstance(value, str | os.PathLike):
+        source = folder / os.path.expanduser(text(value, where))
+        where = f"{where}: {printable(str(source))}"
+    elif not isinstance(value, np.ndarray):
+        value = _from_rows(value, where)
+    try:
+        return _checked(value if isinstance(value, np.ndarray) else _from_file(source), first_time)
+    except InputError as error:
+        raise refusal(where, str(error)) from None
+
+
+def is_positive_semidefinite(matrix: np.ndarray, tolerance: float) -> bool:
+    """Whether no eigenvalue is below -tolerance. Cholesky tells that several times faster than they do."""
+    try:
+        np.linalg.cholesky(matrix + tolerance * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _from_file(path: Path) -> np.ndarray:
+    data = read_bytes(path, limits.MAX_COVARIANCE_BYTES)
+    if data.startswith(NPY_MAGIC):
+        return parse_npy(data)
+    # Only the numbers matter, so a title in some code page does no harm.
+    return parse_csv(decode(data, "CSV or .npy", strict=False))
+
+
+def _from_rows(value: Any, where: str) -> np.ndarray:
+    if not is_list(value) or isinstance(value, Mapping):
+        raise refusal(where, f"must be a file name or a list of rows, not {show(value)}")
+    rows = items(value, where, limits.MAX_COVARIANCE_ROWS, "rows")
+    matrix = np.empty((len(rows), len(rows)))
+    for i, row in enumerate(rows):
+        place = f"{where}, row {i + 1}"
+        cells = items(row, place, limits.MAX_COVARIANCE_ROWS, "entries")
+        if len(cells) != len(rows):
+            raise refusal(place, f"has {len(cells)} of {len(rows)} entries; the matrix must be square")
+        matrix[i] = cells if set(map(type, cells)) == {float} else [number(cell, place) for cell in cells]
+    return matrix
+
+
+def _checked(given: np.ndarray, first_time: int) -> CovarianceMatrix:
+    check_layout(given.shape, given.dtype)
+    with np.errstate(over="ignore", invalid="ignore"):
+        matrix = given.astype(float)
+    if not np.isfinite(matrix).all():
+        raise InputError(f"{_entry(matrix, np.argmin(np.isfinite(matrix)))}; every entry must be finite")
+    largest = matrix.diagonal().max()
+    low, high = limits.LARGEST_VARIANCE_RANGE
+    if not low <= largest <= high:
+        raise InputError(
+            f"the largest variance on the diagonal is {largest:g}; it must be within {low:g} to {high:g}"
+        )
+    if np.abs(matrix).max() > largest * (1 + 2 * _ROUNDING):
+        raise InputError(
+            f"not positive semi-definite: {_entry(matrix, np.argmax(np.abs(matrix)))}, more in size than any "
+            "variance on the diagonal; check the entries, and the order of rows and columns"
+        )
+    skew = np.abs(matrix - matrix.T)
+    if skew.max() > 4 * _ROUNDING * largest:
+        row, column = divmod(int(np.argmax(skew)), len(matrix))
+        raise InputError(
+            f"not symmetric: {_entry(matrix, row * len(matrix) + column)} but "
+            f"{_entry(matrix, column * len(matrix) + row)}; give the whole matrix, with these equal"
+        )
+    covariance = CovarianceMatrix.of(matrix, first_time)
+    # Rounding to significant digits moves an eigenvalue by at most the first term. The second allows for
+    # a fixed number of decimals. The matrix is not mended, so its digest is the same on every machine.
+    scaled = covariance.matrix
+    tolerance = _ROUNDING * (np.abs(scaled).sum(axis=1).max() + math.sqrt(len(scaled)))
+    if not is_positive_semidefinite(scaled, tolerance):
+        least = np.linalg.eigvalsh(scaled)[0] * largest
+        raise InputError(
+            f"not positive semi-definite: it has the eigenvalue {least:.3g}; "
+            "check the entries, or save them with more digits"
+        )
+    return covariance
+
+
+def _entry(matrix: np.ndarray, flat_index: int | np.intp) -> str:
+    row, column = divmod(int(flat_index), len(matrix))
+    return f"row {row + 1}, column {column + 1} is {show(float(matrix[row, column]))}"

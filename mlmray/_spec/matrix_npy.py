@@ -1,0 +1,53 @@
+"""A matrix from NumPy's .npy format. The header is checked before any data is touched."""
+
+import io
+import math
+import warnings
+
+import numpy as np
+from numpy.lib import format as npy
+
+from mlmray._errors import InputError
+from mlmray._spec.limits import MAX_COVARIANCE_ROWS
+
+NPY_MAGIC = b"\x93NUMPY"
+
+
+def parse_npy(data: bytes) -> np.ndarray:
+    stream = io.BytesIO(data)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            old = npy.read_magic(stream) == (1, 0)
+            shape, fortran_order, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+                stream
+            )
+    # NumPy parses the header as Python source, so damage surfaces as almost any exception.
+    except Exception:
+        raise InputError("the .npy header is damaged; write the file again with numpy.save") from None
+    check_layout(shape, dtype)
+    expected, found = math.prod(shape) * dtype.itemsize, len(data) - stream.tell()
+    if found != expected:
+        raise InputError(
+            f"the file holds {found:,} bytes of data where its header promises {expected:,}; "
+            "write it again, with one call of numpy.save"
+        )
+    return np.frombuffer(data, dtype, offset=stream.tell()).reshape(
+        shape, order="F" if fortran_order else "C"
+    )
+
+
+def check_layout(shape: tuple[int, ...], dtype: np.dtype) -> None:
+    if dtype.hasobject:
+        raise InputError(
+            "the array holds Python objects, which are never unpickled; use matrix.astype(float)"
+        )
+    if dtype.kind not in "fiu":
+        raise InputError(f"the array holds {dtype.name} values; a covariance needs real numbers")
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 1:
+        remedy = "; give a list of lags as autocorrelation" if len(shape) == 1 else ""
+        raise InputError(f"the matrix must be square, but its shape is {shape}{remedy}")
+    if shape[0] > MAX_COVARIANCE_ROWS:
+        raise InputError(
+            f"the matrix has {shape[0]:,} rows, and the limit is {MAX_COVARIANCE_ROWS:,}; "
+            "keep the part that the windows see"
+        )

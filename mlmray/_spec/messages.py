@@ -1,0 +1,60 @@
+"""The pieces that messages about bad input are made of."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Mapping
+
+from mlmray._errors import InputError
+
+_LONGEST_QUOTE = 60
+_MOST_LISTED = 10
+
+
+def refusal(where: str, reason: str) -> InputError:
+    """`where` is a key, such as "[model] m", or a place in a file."""
+    return InputError(f"{where}: {reason}")
+
+
+def show(value: object) -> str:
+    """A user's value, short and safe to print on a terminal."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        return f'"{printable(value[:_LONGEST_QUOTE])}{"..." if len(value) > _LONGEST_QUOTE else ""}"'
+    if isinstance(value, int):
+        return str(value) if abs(value) < 10**30 else "a number of over 30 digits"
+    if isinstance(value, float):
+        return decimal(value)
+    if isinstance(value, Mapping):
+        return "a table"
+    if isinstance(value, list | tuple | range) or getattr(value, "shape", None):
+        return "a list"
+    return "nothing" if value is None else f"a value of type {type(value).__name__}"
+
+
+def decimal(value: float) -> str:
+    """The shortest text that reads back as this number: 1 and 0.6, not 1.0 and 0.59999999999999998."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def printable(text: str) -> str:
+    """Control characters and invisible spaces are spelt out, since they are often the fault."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def fold(name: str) -> str:
+    """A name without the differences that people do not mean: case, width and spaces around it."""
+    return unicodedata.normalize("NFKC", name).casefold().strip()
+
+
+def closest(name: str, known: Iterable[str]) -> str | None:
+    folded = {fold(candidate): candidate for candidate in known}
+    matches = difflib.get_close_matches(fold(name[:_LONGEST_QUOTE]), folded, n=1, cutoff=0.65)
+    return folded[matches[0]] if matches else None
+
+
+def listing(names: Iterable[str]) -> str:
+    shown = [show(name) for name in names]
+    if len(shown) > _MOST_LISTED:
+        return ", ".join(shown[:_MOST_LISTED]) + ", ..."
+    return " or ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))
