@@ -19,10 +19,16 @@ RELATIVE_TOLERANCE = 1e-9
 def tie_width(point: Point, thresholds: ArrayLike = 0.0) -> np.ndarray:
     """How near L must be to each threshold to count as equal to it."""
     snr = 10 ** (point.snr_db / 10)
+    sizes = np.nan_to_num(np.abs(thresholds), posinf=0.0)
     # Near 0 the rounding error follows the terms that cancelled: signal, as SNR, and noise, as its root.
-    return RELATIVE_TOLERANCE * np.maximum(np.abs(thresholds), snr + math.sqrt(snr))
+    return RELATIVE_TOLERANCE * np.maximum(sizes, snr + math.sqrt(snr))
 
 
 def with_ties(point: Point, thresholds: ArrayLike) -> np.ndarray:
     """The thresholds, raised just enough that `L <= threshold` holds for every tie."""
     return np.asarray(thresholds, dtype=float) + tie_width(point, thresholds)
+
+
+def without_ties(point: Point, thresholds: ArrayLike) -> np.ndarray:
+    """The thresholds, lowered just enough that `L <= threshold` holds for no tie."""
+    return np.asarray(thresholds, dtype=float) - tie_width(point, thresholds)

@@ -1,0 +1,113 @@
+"""Check one point's stored probabilities against counts from the real detector."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from scipy.stats import norm
+
+from mlmray._model.grid import Grid, default_grid
+from mlmray._model.outputs import Outputs, outputs_for
+from mlmray._model.point import Point
+from mlmray._reference.comparison import Comparison
+from mlmray._reference.counting import Count, count_events
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What counting says about one point.
+
+    "partial" means that nothing disagreed but `p_error` was beyond reach, and "unchecked" that the point
+    has no results. `worst` is one line about the value that agrees least. A value beyond reach is too near
+    0 or 1, or conditioned on too rare a pattern, to be confirmed. It can still be refuted.
+    """
+
+    outcome: Literal["pass", "partial", "fail", "unchecked"]
+    worst: str
+    checked: int = 0
+    beyond_reach: int = 0
+    p_error_within_reach: bool = False
+
+
+def default_windows(point: Point) -> int:
+    """Enough to catch a shift of 0.01 in any one unconditional value 999 times in 1,000, at alpha = 1e-6.
+
+    It assumes bounds as wide as the default epsilon gives, and a probability of ½, the hardest to pin down.
+    """
+    instants = len(point.times)
+    level = 1e-6 / outputs_for(default_grid(instants), instants).size
+    shift, epsilon = 0.01, 0.001
+    windows = (0.5 * (norm.isf(level / 2) + norm.isf(0.001)) / (shift - epsilon)) ** 2
+    return 10_000 * math.ceil(windows / 10_000)
+
+
+def verify_point(
+    point: Point, stored: xr.Dataset, windows: int, rng: np.random.Generator, alpha: float
+) -> Verdict:
+    """Send `windows` independent trials through the detector, and judge `stored`, this point's dataset.
+
+    A value fails if it is malformed, or if the exact binomial (Clopper-Pearson) interval of its count misses
+    its stored bounds. Where all those bounds hold, the point fails with a probability of at most `alpha`.
+    """
+    if windows < 1 or not 0 < alpha < 1:
+        raise ValueError(f"need at least 1 window and an alpha between 0 and 1, not {windows} and {alpha}")
+    outputs, status = _stored_outputs(point, stored), str(stored["status"].to_numpy())
+    empty = all(stored[name].isnull().all() for name in outputs.variables)
+    if status == "pending" or (empty and status in ("running", "failed")):
+        return Verdict("unchecked", f"no results: the point's status is {status}")
+
+    counts = count_events(point, outputs, windows, rng)
+    level = alpha / outputs.size
+    comparisons = {name: _compare(stored, outputs, name, count) for name, count in counts.items()}
+    checked = sum(int(comparison.within_reach.sum()) for comparison in comparisons.values())
+    reached = bool(comparisons["p_error"].within_reach)
+    totals = (checked, outputs.size - checked, reached)
+
+    for comparison in comparisons.values():
+        if defect := comparison.defect():
+            return Verdict("fail", defect, *totals)
+    worst = min(comparison.least_agreement(level) for comparison in comparisons.values())
+    if not worst.agrees:
+        return Verdict("fail", worst.line, *totals)
+    if not reached:
+        note = f"p_error is beyond the reach of {windows:,} windows, so it is not checked"
+        return Verdict("partial", f"{note}; nothing that was counted disagrees", *totals)
+    return Verdict("pass", worst.line, *totals)
+
+
+def _stored_outputs(point: Point, stored: xr.Dataset) -> Outputs:
+    # On the smallest grid nothing is left out for its size.
+    possible = outputs_for(Grid((0.0,), (0.0,), (0.0,)), len(point.times)).variables
+    variables = {name: dimensions for name, dimensions in possible.items() if name in stored}
+    dimensions = {dimension for used in variables.values() for dimension in used}
+    return Outputs(variables, {name: tuple(stored[name].to_numpy().tolist()) for name in dimensions}, {})
+
+
+def _compare(stored: xr.Dataset, outputs: Outputs, name: str, count: Count) -> Comparison:
+    value, lower, upper = (
+        stored[name + suffix].transpose(*outputs.variables[name]).to_numpy().astype(float)
+        for suffix in ("", "_lower", "_upper")
+    )
+    undefined = np.isnan(value) & (name == "conditional_cdf" and _never_seen(stored, outputs))
+    return Comparison(name, outputs, value, lower, upper, undefined, count)
+
+
+def _never_seen(stored: xr.Dataset, outputs: Outputs) -> np.ndarray:
+    """Where `conditional_cdf` may be NaN: the store itself gives its condition no probability."""
+    patterns = stored["p_pattern"]
+    seen = dict(zip(patterns["pattern"].to_numpy().tolist(), patterns.to_numpy() > 0, strict=True))
+    return np.array(
+        [
+            [
+                [not any(seen[given[: instant - 1] + own + given[instant - 1 :]] for own in "01")]
+                for given in map(str, outputs.coordinates["given"])
+            ]
+            for instant in map(int, outputs.coordinates["instant"])
+        ]
+    )
