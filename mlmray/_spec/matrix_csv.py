@@ -68,10 +68,14 @@ def parse_csv(content: str) -> np.ndarray:
     rows, matrix = rows[top:], table[top:, left:]
     for i, j in np.argwhere(~np.isfinite(matrix))[:1]:
         cell = rows[i].cells[j + left]
+        remedy = (
+            "remove the columns that are not part of the matrix"
+            if width - left > len(matrix) and np.isnan(matrix[:, j]).all()
+            else "write it like -1250.5, in plain digits with no thousands separators"
+        )
         raise refusal(
             f"line {rows[i].line}, column {j + left + 1}",
-            f"{show(cell) if cell else 'an empty cell'} is not a finite number; "
-            "write it like -1250.5, with no thousands separators",
+            f"{show(cell) if cell else 'an empty cell'} is not a finite number; {remedy}",
         )
     if len(matrix) != width - left:
         commas = ", and semicolons between numbers with decimal commas" if width > len(matrix) + 1 else ""
@@ -89,9 +93,14 @@ def _rows(content: str) -> list[_Row]:
         raise InputError(f"the file has over {_MOST_LINES:,} lines, and {_TOO_LARGE}")
     numbered = enumerate(content.replace("−", "-").split("\n"), 1)
     lines = [(line, text) for line, text in numbered if not _NO_CONTENT.match(text)]
-    # The last line is data, whereas the first may be a title with any punctuation.
-    separator = _separator(lines[-1][1]) if lines else None
-    return [_Row(line, text, separator, _numbers(_split(line, text, separator))) for line, text in lines]
+    # A title may have any punctuation, so the separator is that of the last line that reads as numbers.
+    trials = (_row(line, text, _separator(text)) for line, text in reversed(lines))
+    separator = next((row.separator for row in trials if row.is_numeric and len(row.values) > 1), None)
+    return [_row(line, text, separator) for line, text in lines]
+
+
+def _row(line: int, text: str, separator: str | None) -> _Row:
+    return _Row(line, text, separator, np.array([_number(cell) for cell in _split(line, text, separator)]))
 
 
 def _separator(text: str) -> str | None:
@@ -120,10 +129,6 @@ def _split(line: int, text: str, separator: str | None) -> list[str]:
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
     return cells
-
-
-def _numbers(cells: list[str]) -> np.ndarray:
-    return np.array([_number(cell) for cell in cells])
 
 
 def _number(cell: str) -> float:

@@ -84,4 +84,4 @@ def _syntax_error(content: str, line: int, cause: str, remedies: tuple[tuple[str
     written = content.split("\n", line)[line - 1][:200].strip(" \t")
     code = written.partition("#")[0]
     remedy = next((f"; {remedy}" for pattern, remedy in remedies if re.search(pattern, code)), "")
-    return refusal(f"line {line}", f"{cause}{remedy}\n    {printable(written[:100])}")
+    return refusal(f"line {line}", f"{cause}{remedy}. The line reads: {printable(written[:100])}")
