@@ -1,0 +1,109 @@
+"""Give every draw its own block, and group the draws whose blocks share a decomposition.
+
+Reusing one sampled block for many draws would make them dependent, and Hoeffding's bound would fail.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmray._estimate.cache import Cache
+from mlmray._estimate.decomposition import block_factors, deciding_symbols, normals_needed
+from mlmray._estimate.inputs import list_sequences, sample_sequences
+from mlmray._estimate.program import Program
+from mlmray._estimate.tables import Groups
+from mlmray._estimate.window import Window
+
+_MOST_LISTED = 2**15
+_LISTED_BYTES = 48 * 2**20
+_SLICE_BYTES = 2**21
+
+
+@dataclass(frozen=True)
+class _Listing:
+    probabilities: np.ndarray
+    symbols: np.ndarray
+    factor_of: np.ndarray
+    factors: np.ndarray
+
+
+def _fixed_symbols(window: Window) -> np.ndarray:
+    """A code ties the other symbols to the deciding ones, so its groups fix them all."""
+    if window.point.code.constrains:
+        return np.arange(len(window.symbol_times))
+    return deciding_symbols(window)
+
+
+def _factor_bytes(window: Window) -> int:
+    return 8 * len(window.matched[0]) * normals_needed(window)
+
+
+def list_groups(window: Window) -> tuple[np.ndarray, np.ndarray] | None:
+    """Each group's symbols and probability, if all their decompositions fit the cache together."""
+    fixed = _fixed_symbols(window)
+    listed = list_sequences(window.point.code, window.symbol_times[fixed], _MOST_LISTED)
+    if listed is None or len(listed[0]) // 2 * _factor_bytes(window) > _LISTED_BYTES:
+        return None
+    symbols = np.zeros((len(listed[0]), len(window.symbol_times)), np.int8)
+    symbols[:, fixed] = listed[0]
+    return symbols, listed[1]
+
+
+def _distinct(window: Window, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The blocks that need a decomposition, and which each row uses. A block and its negative share one."""
+    deciding = deciding_symbols(window)
+    keys = np.zeros_like(symbols)
+    keys[:, deciding] = symbols[:, deciding] * symbols[:, deciding[:1]]
+    packed = np.packbits(keys > 0, axis=1)
+    _, first, which = np.unique(
+        packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
+    )
+    return keys[first], which
+
+
+def _slice_length(window: Window) -> int:
+    """How many blocks to decompose at once, so that LAPACK's inputs and outputs stay small."""
+    return max(_SLICE_BYTES // (8 * (normals_needed(window) + len(window.symbol_times)) ** 2), 1)
+
+
+def _decompose(program: Program, keys: np.ndarray, cache: Cache) -> np.ndarray:
+    cache.decompositions += len(keys)
+    factors = np.empty((len(keys), len(program.noise.sums.sources)), program.precision)
+    length = _slice_length(program.window)
+    for start in range(0, len(keys), length):
+        some = block_factors(program.window, program.shared, keys[start : start + length])
+        factors[start : start + length] = some.reshape(len(some), -1)
+    return factors
+
+
+def _listing(program: Program, cache: Cache) -> _Listing | bool:
+    listed = list_groups(program.window)
+    if listed is None:
+        return False
+    keys, factor_of = _distinct(program.window, listed[0])
+    return _Listing(listed[1], listed[0], factor_of, _decompose(program, keys, cache))
+
+
+def draw_groups(program: Program, draws: int, rng: np.random.Generator, cache: Cache) -> Iterator[Groups]:
+    window = program.window
+    listing = cache.get(("listing", window.point), lambda: _listing(program, cache))
+    if isinstance(listing, _Listing):
+        counts = rng.multinomial(draws, listing.probabilities)
+        yield Groups(counts, listing.symbols, listing.factor_of, listing.factors)
+        return
+
+    # Too many to list: sample the blocks themselves, and cache their decompositions one by one.
+    length = 4 * _slice_length(window)
+    for start in range(0, draws, length):
+        symbols = sample_sequences(window.point.code, window.symbol_times, min(length, draws - start), rng)
+        keys, factor_of = _distinct(window, symbols)
+        names = [(window.point.key, np.packbits(key > 0).tobytes()) for key in keys]
+        factors = [cache.find(name) for name in names]
+        missing = [i for i, factor in enumerate(factors) if factor is None]
+        for i, factor in zip(missing, _decompose(program, keys[missing], cache), strict=True):
+            factors[i] = factor.copy()  # A view would keep the whole slice alive after its eviction.
+            cache.keep(names[i], factors[i])
+        yield Groups(np.ones(len(symbols), np.int64), symbols, factor_of, np.array(factors))

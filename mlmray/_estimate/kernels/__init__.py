@@ -1,0 +1,1 @@
+"""The compiled inner loops. They allocate nothing, and follow tables that the modules above build."""

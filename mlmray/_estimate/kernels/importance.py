@@ -1,0 +1,128 @@
+"""Draw a block, a rival and noise tilted towards it, and weigh the errors. See `_estimate.tilts`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mlmray._estimate.kernels.compiler import kernel, step
+from mlmray._estimate.kernels.detector import add_up, detect
+from mlmray._estimate.kernels.random import fill_normals, fill_words
+from mlmray._estimate.tables import (
+    CLASSES,
+    LANES,
+    SYMBOL_ROWS,
+    Detector,
+    NoiseRows,
+    Proposal,
+    Scratch,
+    Trail,
+)
+
+
+@step
+def _uniform(word: np.uint64) -> float:
+    return np.int64(word >> np.uint64(11)) * 2.0**-53
+
+
+@step
+def _draw_rival(
+    state: np.ndarray, scratch: Scratch, matched: int, proposal: Proposal, trail: Trail, lane: int
+) -> None:
+    """Write one lane's block, shift its noise, and note its first node and its discount."""
+    work, length = scratch.work, len(proposal.searched_at)
+    fill_words(state, scratch.words, length + 1)
+    uniform, opening = _uniform(scratch.words[length]), 0
+    while uniform >= proposal.openings[opening]:
+        opening += 1
+    kind, node = opening % CLASSES, opening // CLASSES
+    trail.first_nodes[lane] = node
+    flips = 0
+    for position in range(length):
+        uniform, limits = _uniform(scratch.words[position]), proposal.limits[kind, node]
+        move = int(uniform >= limits[0]) + int(uniform >= limits[1]) + int(uniform >= limits[2])
+        symbol = (move & 2) - 1.0
+        work[SYMBOL_ROWS + position * LANES + lane] = symbol
+        trail.flipped[flips], trail.directions[flips] = proposal.searched_at[position], -symbol
+        flips += move & 1
+        node = proposal.targets[node, move]
+
+    tilt = proposal.tilts[kind]
+    push, excess = 2 * tilt * proposal.sigma2, 0.0
+    for k in range(flips):
+        i, direction = trail.flipped[k], trail.directions[k]
+        for j in range(proposal.reach[i, 0], proposal.reach[i, 1]):
+            work[matched + j * LANES + lane] += push * direction * proposal.covariance[i, j]
+        if len(proposal.excess):
+            for other in range(flips):
+                excess += direction * trail.directions[other] * proposal.excess[i, trail.flipped[other]]
+    trail.discounts[lane] = math.exp(-push * tilt * excess)
+
+
+@step
+def _sum_over_rivals(work: np.ndarray, matched: int, proposal: Proposal, trail: Trail, lane: int) -> float:
+    """Σ exp(tilt·lead) over all rivals of the lane's block, each with the tilt of its class."""
+    sums, active, seen, gains = trail.sums, trail.active, trail.seen, trail.gains
+    node = trail.first_nodes[lane]
+    active[0], begin, end = node, 0, 1
+    sums[node, :] = 1.0
+    for position in range(len(proposal.searched_at)):
+        symbol = work[SYMBOL_ROWS + position * LANES + lane]
+        i = proposal.searched_at[position]
+        if i >= 0:
+            pull = -2 * symbol * work[matched + i * LANES + lane]
+            for kind in range(proposal.classes):
+                gains[1, kind] = math.exp(min(proposal.tilts[kind] * pull, 700.0))
+        top = end
+        for k in range(begin, end):
+            node = active[k]
+            for flip in range(2):
+                move = 2 * int(symbol > 0) + flip
+                target = proposal.targets[node, move]
+                if target < 0:
+                    continue
+                if not seen[target]:
+                    seen[target], active[top] = True, target
+                    sums[target, :] = 0.0
+                    top += 1
+                for kind in range(CLASSES):
+                    factor = min(proposal.factors[node, move, kind] * gains[flip, kind], 1e300)
+                    sums[target, kind] = min(sums[target, kind] + sums[node, kind] * factor, 1e300)
+        begin, end = end, top
+    total = 0.0
+    for k in range(begin, end):
+        total += sums[active[k], proposal.class_of[active[k]]]
+    for k in range(end):
+        seen[active[k]] = False
+    return total
+
+
+@kernel
+def weigh_draws(
+    state: np.ndarray,
+    scratch: Scratch,
+    noise: NoiseRows,
+    factor: np.ndarray,
+    detector: Detector,
+    proposal: Proposal,
+    trail: Trail,
+    tie: float,
+    draws: int,
+) -> tuple[float, float]:
+    """The sum of the draws' terms, and the largest. An L above −tie is an error."""
+    work, matched = scratch.work, noise.sums.target
+    total = largest = 0.0
+    for done in range(0, draws, LANES):
+        fill_normals(state, work, noise.normals_at, noise.normals, math.sqrt(proposal.sigma2))
+        add_up(work, noise.sums, factor, 0, len(noise.sums.starts) - 1)
+        lanes = min(LANES, draws - done)
+        for lane in range(lanes):
+            _draw_rival(state, scratch, matched, proposal, trail, lane)
+        detect(work, detector, 2 / proposal.sigma2)
+        for lane in range(lanes):
+            if work[detector.soft + lane] >= -tie:
+                term = trail.discounts[lane] / _sum_over_rivals(work, matched, proposal, trail, lane)
+                total += min(term, 1.0)
+                largest = max(largest, term)
+    return total, largest

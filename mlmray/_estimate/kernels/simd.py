@@ -1,0 +1,195 @@
+"""A fixed-width vector type for numba.
+
+Kernels written with it stay in registers, where numba's own vectoriser would go through memory at each
+step. LLVM splits a vector into whatever the processor has, so results do not depend on the instruction
+set. Wherever a vector is expected beside another, a scalar may stand.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+
+class Vector(types.Type):
+    def __init__(self, element: Any, count: int) -> None:
+        self.element, self.count = element, count
+        super().__init__(f"Vector({element}, {count})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.element).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    """`value` as a `vector`, with a scalar copied to every lane."""
+    if isinstance(kind, Vector):
+        return value
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    first = builder.insert_element(
+        empty, context.cast(builder, value, kind, vector.element), ir.IntType(32)(0)
+    )
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), vector.count)(None))
+
+
+def _lanewise(emit: Callable[..., Any], *kinds: Any) -> Any:
+    """The signature and code of `emit(builder, vector, *operands)`."""
+    vectors = {kind for kind in kinds if isinstance(kind, Vector)}
+    if len(vectors) != 1:
+        return None
+    vector = vectors.pop()
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        operands = [_spread(context, builder, *pair, vector) for pair in zip(values, kinds, strict=True)]
+        return emit(builder, vector, *operands)
+
+    return vector(*kinds), generate
+
+
+def _define_operator(symbol: Any, on_integers: str, on_floats: str = "") -> None:
+    def emit(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+        return getattr(builder, on_floats if isinstance(vector.element, types.Float) else on_integers)(a, b)
+
+    apply = intrinsic(lambda typing, a, b: _lanewise(emit, a, b))
+
+    def choose(a: Any, b: Any) -> Any:
+        return (lambda a, b: apply(a, b)) if isinstance(a, Vector) or isinstance(b, Vector) else None
+
+    choose.__annotations__ = {}  # numba wants the same signature as the implementation's.
+    overload(symbol, jit_options={"forceinline": True, "no_cfunc_wrapper": True})(choose)
+
+
+_define_operator(operator.add, "add", "fadd")
+_define_operator(operator.sub, "sub", "fsub")
+_define_operator(operator.mul, "mul", "fmul")
+_define_operator(operator.and_, "and_")
+_define_operator(operator.or_, "or_")
+_define_operator(operator.xor, "xor")
+_define_operator(operator.lshift, "shl")
+_define_operator(operator.rshift, "lshr")
+
+
+def _llvm_function(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, vector: Vector, *operands: Any) -> Any:
+        signature = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
+        full_name = f"llvm.{name}.v{vector.count}f{vector.element.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), operands)
+
+    return emit
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, rounded once."""
+    return _lanewise(_llvm_function("fma"), a, b, c)
+
+
+@intrinsic
+def sqrt(typing: Any, a: Any) -> Any:
+    return _lanewise(_llvm_function("sqrt"), a)
+
+
+@intrinsic
+def absolute(typing: Any, a: Any) -> Any:
+    return _lanewise(_llvm_function("fabs"), a)
+
+
+@intrinsic
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    return _lanewise(lambda builder, _, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y), a, b)
+
+
+@intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    return _lanewise(lambda builder, _, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y), a, b)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, vector: Vector) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(vector).as_pointer())
+
+
+@intrinsic(prefer_literal=True)
+def load(typing: Any, array: Any, offset: Any, count: Any) -> Any:
+    """`count` (a constant) elements of a contiguous array, from a flat offset. Bounds are not checked."""
+    vector = Vector(array.dtype, count.literal_value)
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], vector)
+        return builder.load(address, align=1, typ=context.get_value_type(vector))
+
+    return vector(array, types.intp, count), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Write a vector at a flat offset, converted to the array's type. Bounds are not checked."""
+    target = Vector(array.dtype, vector.count)
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], target)
+        builder.store(_converted(context, builder, values[2], vector, target), address, align=1)
+
+    return types.none(array, types.intp, vector), generate
+
+
+def _converted(context: Any, builder: Any, value: Any, source: Vector, target: Vector) -> Any:
+    wanted = context.get_value_type(target)
+    if value.type == wanted:
+        return value
+    narrower = target.element.bitwidth < source.element.bitwidth
+    if isinstance(source.element, types.Float):
+        return builder.fptrunc(value, wanted) if narrower else builder.fpext(value, wanted)
+    if isinstance(target.element, types.Float):
+        return builder.sitofp(value, wanted)
+    return builder.trunc(value, wanted) if narrower else builder.zext(value, wanted)
+
+
+@intrinsic
+def convert(typing: Any, vector: Any, element: Any) -> Any:
+    """Between widths of floats or of integers, or from integers, read as signed, to floats."""
+    target = Vector(element.instance_type, vector.count)
+    return target(vector, element), lambda context, builder, _, values: _converted(
+        context, builder, values[0], vector, target
+    )
+
+
+@intrinsic
+def reinterpret(typing: Any, vector: Any, element: Any) -> Any:
+    """The same bits as another type of the same width."""
+    target = Vector(element.instance_type, vector.count)
+    return target(vector, element), lambda context, builder, _, values: builder.bitcast(
+        values[0], context.get_value_type(target)
+    )
+
+
+@intrinsic
+def lanes_below(typing: Any, vector: Any, limit: Any) -> Any:
+    """A word whose bit i tells whether lane i of 64 unsigned integers is under the limit."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        mask = builder.icmp_unsigned("<", values[0], _spread(context, builder, values[1], limit, vector))
+        return builder.bitcast(mask, ir.IntType(64))
+
+    return types.uint64(vector, limit), generate
+
+
+@intrinsic
+def signs(typing: Any, word: Any) -> Any:
+    """64 floats: +1 where the word has a one, and −1 elsewhere."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        floats = ir.VectorType(ir.FloatType(), 64)
+        mask = builder.bitcast(values[0], ir.VectorType(ir.IntType(1), 64))
+        return builder.select(mask, floats([1.0] * 64), floats([-1.0] * 64))
+
+    return Vector(types.float32, 64)(types.uint64), generate

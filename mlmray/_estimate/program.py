@@ -1,0 +1,83 @@
+"""All that the kernels need to turn random numbers into soft outputs, for points that differ in SNR."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmray._estimate.decomposition import normals_needed
+from mlmray._estimate.inputs import chain_states
+from mlmray._estimate.shared import SharedFactor, shared_factor
+from mlmray._estimate.tables import GENERATORS, LANES, SYMBOL_ROWS, Detector, NoiseRows, Scratch, Sums
+from mlmray._estimate.trellis import build_detector
+from mlmray._estimate.window import Window
+from mlmray._model.point import Point
+
+_TIE = 1e-10
+
+
+@dataclass(frozen=True)
+class Program:
+    """`factor` has the weights of `noise.sums`, unless each block brings its own."""
+
+    window: Window
+    shared: SharedFactor
+    noise: NoiseRows
+    factor: np.ndarray
+    detector: Detector
+    scratch: Scratch
+
+    @property
+    def precision(self) -> np.dtype:
+        return self.scratch.work.dtype
+
+    def tie(self, sigma2: float) -> float:
+        """How near a threshold L must be to equal it: far over rounding, and far under any bound."""
+        return _TIE * (2 / sigma2) * (1 + sigma2**0.5) if self.precision == np.float64 else 0.0
+
+
+def _aligned(size: int, dtype: type[np.generic]) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    raw = np.zeros(size * np.dtype(dtype).itemsize + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + len(raw) - 64].view(dtype)
+
+
+def build_program(point: Point, per_block: bool, precise: bool = False) -> Program:
+    window = Window(point)
+    shared = shared_factor(window)
+    # Where L has atoms, a tie must be told from a near miss, which takes double precision.
+    has_atoms = shared.singular or (point.boundary == "free" and point.memory > 0)
+    precision: type[np.floating] = np.float64 if has_atoms or precise else np.float32
+
+    normals_at = SYMBOL_ROWS + LANES * len(window.symbol_times)
+    if per_block:
+        used = np.ones((len(shared.background), normals_needed(window)), bool)
+        factor, gates = np.zeros(0), np.zeros((0, 3))
+    else:
+        used = np.abs(shared.matrix) > (1e-14 if has_atoms else 1e-10)
+        factor, times = shared.matrix[used], window.jitter_times
+        gates = np.column_stack(
+            [
+                normals_at + LANES * (shared.background.shape[1] + np.arange(len(times))),
+                SYMBOL_ROWS + LANES * window.symbol_index(times),
+                SYMBOL_ROWS + LANES * window.symbol_index(times - 1),
+            ]
+        )
+    normals = used.shape[1]
+    matched_at = normals_at + LANES * normals
+    sums = Sums.of(used, normals_at + LANES * np.arange(normals), matched_at)
+    detector, size = build_detector(window, matched_at, precision)
+
+    words = _aligned(max(len(window.symbol_times), LANES) + 2 * GENERATORS, np.uint64)
+    scratch = Scratch(
+        work=_aligned(size, precision),
+        words=words,
+        half_words=words.view(np.uint32),
+        occupied=np.zeros(chain_states(point.code), np.uint64),
+        cells=_aligned(LANES * len(point.times), np.uint32),
+        slots=np.zeros(len(point.times), np.uint32),
+    )
+    noise = NoiseRows(normals_at, normals, gates.astype(np.uint32), sums)
+    return Program(window, shared, noise, factor.astype(precision), detector, scratch)
