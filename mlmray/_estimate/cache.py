@@ -14,13 +14,13 @@ T = TypeVar("T")
 _ENTRY_OVERHEAD = 600  # The key, the array's header and the dictionary's slot.
 
 
-def _bytes_in(value: Any) -> int:
+def bytes_in(value: Any) -> int:
     if isinstance(value, np.ndarray):
         return value.nbytes
     if isinstance(value, tuple):
-        return sum(map(_bytes_in, value))
+        return sum(map(bytes_in, value))
     if dataclasses.is_dataclass(value):
-        return sum(map(_bytes_in, vars(value).values()))
+        return sum(map(bytes_in, vars(value).values()))
     return getattr(value, "nbytes", 0)
 
 
@@ -42,7 +42,7 @@ class Cache:
 
     def keep(self, key: Hashable, value: Any) -> None:
         """Add a new entry. The latest always stays, since its user holds it anyway."""
-        size = _bytes_in(value) + _ENTRY_OVERHEAD
+        size = bytes_in(value) + _ENTRY_OVERHEAD
         self._entries[key] = value, size
         self.size += size
         while self.size > self.capacity and len(self._entries) > 1:

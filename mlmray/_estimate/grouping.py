@@ -37,15 +37,11 @@ def _fixed_symbols(window: Window) -> np.ndarray:
     return deciding_symbols(window)
 
 
-def _factor_bytes(window: Window) -> int:
-    return 8 * len(window.matched[0]) * normals_needed(window)
-
-
-def list_groups(window: Window) -> tuple[np.ndarray, np.ndarray] | None:
-    """Each group's symbols and probability, if all their decompositions fit the cache together."""
+def list_groups(window: Window, limit: int = _MOST_LISTED) -> tuple[np.ndarray, np.ndarray] | None:
+    """Each group's symbols and probability, if they are few and their factors fit the cache together."""
     fixed = _fixed_symbols(window)
-    listed = list_sequences(window.point.code, window.symbol_times[fixed], _MOST_LISTED)
-    if listed is None or len(listed[0]) // 2 * _factor_bytes(window) > _LISTED_BYTES:
+    listed = list_sequences(window.point.code, window.symbol_times[fixed], limit)
+    if listed is None or len(listed[0]) * 4 * len(window.matched[0]) * normals_needed(window) > _LISTED_BYTES:
         return None
     symbols = np.zeros((len(listed[0]), len(window.symbol_times)), np.int8)
     symbols[:, fixed] = listed[0]

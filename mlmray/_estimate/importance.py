@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mlmray._estimate.cache import Cache
+from mlmray._estimate.cache import Cache, bytes_in
 from mlmray._estimate.kernels.importance import weigh_draws
 from mlmray._estimate.program import build_program
 from mlmray._estimate.streams import lane_states
@@ -20,7 +20,8 @@ class Weigher:
         model = without_snr(point)
         self._program = cache.get(("precise", model), lambda: build_program(model, False, precise=True))
         self._proposal = build_proposal(point, tilts)
-        nodes, length = len(tilts.graph.targets), self._program.window.length
+        self.scale = tilts.scale
+        nodes, length = len(tilts.graph.targets), len(tilts.graph.sends)
         self._trail = Trail(
             first_nodes=np.zeros(LANES, np.int64),
             discounts=np.zeros(LANES),
@@ -29,8 +30,12 @@ class Weigher:
             sums=np.zeros((nodes, CLASSES)),
             active=np.zeros(nodes, np.int64),
             seen=np.zeros(nodes, bool),
-            gains=np.ones((2, CLASSES)),
+            gains=np.ones((3, CLASSES)),
         )
+
+    @property
+    def nbytes(self) -> int:
+        return bytes_in((self._program, self._proposal, self._trail))
 
     def run(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """The batch's sum of terms, in WEIGHT_UNITs so that batches add up exactly."""

@@ -70,7 +70,8 @@ def build_program(point: Point, per_block: bool, precise: bool = False) -> Progr
     sums = Sums.of(used, normals_at + LANES * np.arange(normals), matched_at)
     detector, size = build_detector(window, matched_at, precision)
 
-    words = _aligned(max(len(window.symbol_times), LANES) + 2 * GENERATORS, np.uint64)
+    # Enough for a word a symbol, a half word a lane, or a word a level of the graph of rivals.
+    words = _aligned(max(2 * len(window.symbol_times), LANES) + 2 * GENERATORS, np.uint64)
     scratch = Scratch(
         work=_aligned(size, precision),
         words=words,

@@ -119,7 +119,7 @@ class Scratch(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """The graph of rivals with its tilts. A move is 2·(the sent symbol is +1) + (the rival flips it).
+    """The graph of rivals with its tilts. A move is 2·(the sent symbol is +1) + (the rival differs).
 
     `openings` is the distribution function of (first node, class), and `limits` that of a node's moves.
     `factors` is exp(tilt·mean lead) for a move. `covariance` is that of the matched noise, nonzero
@@ -128,7 +128,9 @@ class Proposal(NamedTuple):
 
     targets: np.ndarray
     class_of: np.ndarray
-    searched_at: np.ndarray
+    errors: np.ndarray
+    sends: np.ndarray
+    flips: np.ndarray
     covariance: np.ndarray
     reach: np.ndarray
     excess: np.ndarray

@@ -104,18 +104,18 @@ def _distribution(logs: np.ndarray) -> np.ndarray:
 
 
 def build_proposal(point: Point, tilts: Tilts) -> Proposal:
-    graph, window, sigma2 = tilts.graph, Window(point), unit_sigma2(point)
+    graph, sigma2 = tilts.graph, unit_sigma2(point)
     values = np.zeros(CLASSES)
     values[: len(tilts.values)] = tilts.values
     levels = list(_backward(graph, sigma2, np.arange(CLASSES), values))[::-1]
     limits = _distribution(np.concatenate([moves for moves, _ in levels]).transpose(2, 0, 1))
-    searched_at = np.full(window.length, -1)
-    searched_at[window.searched] = range(len(window.searched))
     nonzero = graph.covariance != 0
     return Proposal(
         targets=graph.targets,
         class_of=graph.class_of,
-        searched_at=searched_at,
+        errors=graph.errors,
+        sends=graph.sends,
+        flips=graph.flips,
         covariance=graph.covariance,
         reach=np.column_stack([nonzero.argmax(axis=1), len(nonzero) - nonzero[:, ::-1].argmax(axis=1)]),
         excess=graph.excess,

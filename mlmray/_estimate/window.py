@@ -37,6 +37,11 @@ class Window:
         margin = 0 if point.boundary == "free" else point.memory
         self.searched = range(margin, self.length - margin)
 
+    @property
+    def nbytes(self) -> int:
+        """What a cache should count for the matrices kept here."""
+        return self.response.nbytes + self.gram.nbytes + self.matched[0].nbytes
+
     @cached_property
     def response(self) -> np.ndarray:
         """From a block to its noiseless outputs (H + T)."""

@@ -31,7 +31,7 @@ def _draw_rival(
     state: np.ndarray, scratch: Scratch, matched: int, proposal: Proposal, trail: Trail, lane: int
 ) -> None:
     """Write one lane's block, shift its noise, and note its first node and its discount."""
-    work, length = scratch.work, len(proposal.searched_at)
+    work, length = scratch.work, len(proposal.sends)
     fill_words(state, scratch.words, length + 1)
     uniform, opening = _uniform(scratch.words[length]), 0
     while uniform >= proposal.openings[opening]:
@@ -39,12 +39,12 @@ def _draw_rival(
     kind, node = opening % CLASSES, opening // CLASSES
     trail.first_nodes[lane] = node
     flips = 0
-    for position in range(length):
-        uniform, limits = _uniform(scratch.words[position]), proposal.limits[kind, node]
+    for level in range(length):
+        uniform, limits = _uniform(scratch.words[level]), proposal.limits[kind, node]
         move = int(uniform >= limits[0]) + int(uniform >= limits[1]) + int(uniform >= limits[2])
-        symbol = (move & 2) - 1.0
-        work[SYMBOL_ROWS + position * LANES + lane] = symbol
-        trail.flipped[flips], trail.directions[flips] = proposal.searched_at[position], -symbol
+        if proposal.sends[level] >= 0:
+            work[SYMBOL_ROWS + proposal.sends[level] * LANES + lane] = (move & 2) - 1.0
+        trail.flipped[flips], trail.directions[flips] = proposal.flips[level], proposal.errors[node, move]
         flips += move & 1
         node = proposal.targets[node, move]
 
@@ -67,18 +67,19 @@ def _sum_over_rivals(work: np.ndarray, matched: int, proposal: Proposal, trail: 
     node = trail.first_nodes[lane]
     active[0], begin, end = node, 0, 1
     sums[node, :] = 1.0
-    for position in range(len(proposal.searched_at)):
-        symbol = work[SYMBOL_ROWS + position * LANES + lane]
-        i = proposal.searched_at[position]
+    for level in range(len(proposal.sends)):
+        position, i = proposal.sends[level], proposal.flips[level]
+        plus = position >= 0 and work[SYMBOL_ROWS + position * LANES + lane] > 0
         if i >= 0:
-            pull = -2 * symbol * work[matched + i * LANES + lane]
+            pull = 2 * work[matched + i * LANES + lane]
             for kind in range(proposal.classes):
-                gains[1, kind] = math.exp(min(proposal.tilts[kind] * pull, 700.0))
+                gains[2, kind] = math.exp(max(min(proposal.tilts[kind] * pull, 700.0), -700.0))
+                gains[0, kind] = 1 / gains[2, kind]
         top = end
         for k in range(begin, end):
             node = active[k]
             for flip in range(2):
-                move = 2 * int(symbol > 0) + flip
+                move = 2 * int(plus) + flip
                 target = proposal.targets[node, move]
                 if target < 0:
                     continue
@@ -86,8 +87,9 @@ def _sum_over_rivals(work: np.ndarray, matched: int, proposal: Proposal, trail: 
                     seen[target], active[top] = True, target
                     sums[target, :] = 0.0
                     top += 1
+                row = 1 + proposal.errors[node, move]
                 for kind in range(CLASSES):
-                    factor = min(proposal.factors[node, move, kind] * gains[flip, kind], 1e300)
+                    factor = min(proposal.factors[node, move, kind] * gains[row, kind], 1e300)
                     sums[target, kind] = min(sums[target, kind] + sums[node, kind] * factor, 1e300)
         begin, end = end, top
     total = 0.0

@@ -12,9 +12,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, register_model
+
+# numba's annotations describe the functions that define an operation, not the calls that kernels make.
+intrinsic: Any = extending.intrinsic
+overload: Any = extending.overload
 
 
 class Vector(types.Type):

@@ -1,0 +1,3 @@
+from mlmray._cli.app import main
+
+main()

@@ -1,0 +1,173 @@
+"""The commands and their options. Each imports what it needs, so that `--help` is instant."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from mlmray._errors import InputError, RunError
+from mlmray._text import printable
+from mlmray._version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+SweepFile = Annotated[Path, typer.Argument(metavar="FILE", help="A sweep file, such as sweeps/corr.toml.")]
+StoreName = Annotated[str, typer.Argument(metavar="STORE", help="A sweep's output: a path or an s3:// URL.")]
+Output = Annotated[
+    str | None,
+    typer.Option("--output", "-o", metavar="STORE", help="Use this store, not the file's `output`."),
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Use at most N workers. Default: one for each CPU.")
+]
+Restart = Annotated[bool, typer.Option("--restart", help="Discard what the store holds, and start again.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mlmray {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Exit codes: 0 done, 1 a run or check failed, 2 bad input, 130 interrupted.")
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Soft outputs and error rates of sliding-window max-log-MAP detectors, with guaranteed bounds.
+
+    Start with: mlmray sweep sweeps/corr.toml
+    """
+
+
+@app.command()
+def sweep(
+    file: SweepFile,
+    output: Output = None,
+    address: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDR",
+            help="Join this Ray cluster: HOST:6379, ray://HOST:10001 or auto. "
+            "Default: RAY_ADDRESS, or else a private Ray on this machine.",
+        ),
+    ] = None,
+    workers: Workers = None,
+    restart: Restart = False,
+) -> None:
+    """Run a sweep, or continue it.
+
+    Only missing work is done: after an interruption, with more values on an axis, or with a tighter [stop].
+    """
+    from mlmray._cli.rows import print_summary
+    from mlmray._results.table import read_table
+    from mlmray._run import run_sweep
+    from mlmray._spec import load_sweep
+
+    try:
+        location = run_sweep(load_sweep(file), output, address, workers, restart)
+    except KeyboardInterrupt:
+        _leave(
+            130, "Interrupted. The same command continues from here" + ", without --restart" * restart + "."
+        )
+    table = read_table(location)
+    print_summary(table, location.url)
+    raise typer.Exit(any(row["status"] == "failed" for row in table.rows))
+
+
+@app.command()
+def plan(file: SweepFile, output: Output = None) -> None:
+    """Check a sweep file and estimate its cost, without running it."""
+    from mlmray._cli.plan import print_plan
+    from mlmray._spec import load_sweep
+
+    print_plan(load_sweep(file), output)
+
+
+@app.command()
+def show(
+    store: StoreName,
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with all digits.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON, with all digits.")] = False,
+) -> None:
+    """Print a row for each point, even while the sweep runs."""
+    from mlmray._cli import rows
+    from mlmray._results.location import locate
+    from mlmray._results.table import read_table
+
+    if csv and json:
+        raise InputError("give --csv or --json, not both")
+    (rows.print_csv if csv else rows.print_json if json else rows.print_table)(read_table(locate(store)))
+
+
+@app.command()
+def verify(
+    store: StoreName,
+    windows: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="Windows for each point. Default: enough to catch an error of 0.01."
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the check's own noise.")] = 0,
+) -> None:
+    """Check a store against the real detector.
+
+    It sends noisy symbols through a detector that shares no code with the estimator, and counts.
+    """
+    from mlmray._cli.verify import verify_store
+
+    raise typer.Exit(not verify_store(store, windows, seed))
+
+
+@app.command()
+def submit(
+    file: SweepFile,
+    address: Annotated[
+        str, typer.Option(metavar="URL", help="The cluster's Jobs server, such as http://127.0.0.1:8265.")
+    ],
+    output: Output = None,
+    workers: Workers = None,
+    restart: Restart = False,
+) -> None:
+    """Run a sweep as a Ray Job, so that this machine may go away.
+
+    The output must be an s3:// URL, or an absolute path on the cluster's head.
+    """
+    from mlmray._cli.submit import submit_sweep
+    from mlmray._spec import load_sweep
+
+    submit_sweep(load_sweep(file), address, output, workers, restart)
+
+
+def _leave(code: int, message: str) -> NoReturn:
+    print(printable(message), file=sys.stderr)
+    sys.exit(code)
+
+
+def main() -> None:
+    # A scheduler's polite stop gets the same last checkpoint as Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The matrices are small, and a pool of threads takes longer to start than they take to factor.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="mlmray")
+    except InputError as error:
+        _leave(2, f"error: {error}")
+    except RunError as error:
+        _leave(1, f"error: {error}")

@@ -1,0 +1,95 @@
+"""A store's table as text, CSV or JSON."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from typing import Any
+
+from mlmray._results.table import Table, shortfalls
+from mlmray._text import printable, quantity
+
+_MOST_SUMMARY_ROWS = 200
+
+
+def label(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return printable(str(value).removesuffix(".0") if isinstance(value, float) else str(value))
+
+
+def _probability(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    """Bounds are rounded outwards, so that they still hold as printed."""
+    if math.isnan(value):
+        return "-"
+    rounded = float(Context(prec=4, rounding=rounding).create_decimal(value))
+    return f"{rounded:#.4g}" if rounded >= 1e-3 else f"{rounded:.3e}" if rounded else "0"
+
+
+def print_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def _cells(row: dict[str, Any]) -> dict[str, str]:
+    # A point computes none when its worker has them all from an earlier one.
+    reuse = quantity(row["draws"] / row["decompositions"]) if row["decompositions"] else "all cached"
+    return {
+        "p_error": _probability(row["p_error"]),
+        "lower": _probability(row["p_error_lower"], ROUND_FLOOR),
+        "upper": _probability(row["p_error_upper"], ROUND_CEILING),
+        "draws": quantity(row["draws"]),
+        "draws/decomposition": reuse if row["draws"] else "-",
+        "estimator": row["estimator"] or "-",
+        "status": row["status"] + (f": {printable(row['failure'])}" if row["status"] == "failed" else ""),
+    }
+
+
+def print_table(table: Table) -> None:
+    fixed = ", ".join(f"{key}={label(value)}" for key, value in table.fixed.items())
+    print(f"{fixed}\nEach point's bounds hold with confidence {table.confidence}.\n")
+    rows = [{key: label(row[key]) for key in table.swept} | _cells(row) for row in table.rows]
+    any_weighted = any(row["estimator"] == "importance" for row in rows)
+    header = [key for key in rows[0] if key != "estimator" or any_weighted]
+    print_columns(header, [[row[key] for key in header] for row in rows])
+
+
+def print_summary(table: Table, store: str) -> None:
+    """The end of a sweep. Of a long table: the failures, and then the first rows."""
+    hidden = max(len(table.rows) - _MOST_SUMMARY_ROWS, 0)
+    rows = sorted(table.rows, key=lambda row: row["status"] != "failed") if hidden else table.rows
+    print_table(replace(table, rows=rows[:_MOST_SUMMARY_ROWS]))
+    if hidden:
+        print(f"... and {hidden:,} more points, which `mlmray show` lists.")
+    print(f"\nSaved in {printable(store)}")
+    for message in shortfalls([row["status"] for row in table.rows]):
+        print(f"warning: {message}", file=sys.stderr)
+
+
+def _without_nan(value: Any) -> Any:
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first. Lists of
+    numbers, such as the label -1,0,1, can call nothing and stay as they are."""
+    is_formula = isinstance(value, str) and re.match(r"\s*[=+\-@]", value)
+    return f"'{value}" if is_formula and not re.fullmatch(r"[\d.,e+-]+", value) else value
+
+
+def print_csv(table: Table) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(table.rows[0])
+    writer.writerows([_inert(_without_nan(value)) for value in row.values()] for row in table.rows)
+
+
+def print_json(table: Table) -> None:
+    rows = [{key: _without_nan(value) for key, value in row.items()} for row in table.rows]
+    print(json.dumps(rows, indent=1))

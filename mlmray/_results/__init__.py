@@ -1,0 +1,1 @@
+"""Where results go: the Zarr store, the dataset, and pictures of it."""

@@ -1,0 +1,138 @@
+"""The one writer of a store.
+
+Nothing in Zarr is atomic across chunks, so records go to the journal first and the arrays follow. A
+marker says when they may lag, and the next run then rewrites them.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from mlmray._errors import InputError, RunError
+from mlmray._estimate.record import Record
+from mlmray._estimate.stopping import FINISHED, Rule
+from mlmray._estimate.summary import summarize
+from mlmray._model.sweep import Sweep
+from mlmray._results import manifest, schema
+from mlmray._results.arrays import ArrayWriter, create_arrays, publish
+from mlmray._results.extension import check_continues
+from mlmray._results.journal import Journal
+from mlmray._results.location import PARTIAL, Location, opening, reason
+from mlmray._results.lock import FileLock, Lease, lock
+from mlmray._results.manifest import ROOT, STATE, SWEEP
+
+_ARRAYS_LAG = f"{STATE}/arrays-lag"
+
+
+class Store:
+    def __init__(self, location: Location, sweep: Sweep, held: FileLock | Lease, restart: bool) -> None:
+        self.location, self._sweep, self._lock, self._rule = location, sweep, held, Rule(sweep)
+        self._keys = [sweep.point(index).key for index in range(sweep.size)]
+        # Points with the same physics under different labels share a record.
+        self._indices: dict[str, list[int]] = defaultdict(list)
+        for index, key in enumerate(self._keys):
+            self._indices[key].append(index)
+
+        if restart:
+            self._withdraw()
+            # The journal goes first: without the sweep, nothing would tell that it is of another one.
+            location.remove(f"{STATE}/journal")
+            location.remove(SWEEP)
+        stored = check_continues(location, sweep)
+        self._journal = Journal(location, STATE)
+        if stored is None and self._journal.records:
+            raise InputError(f"{location} has lost {SWEEP}; restore it, or start again with --restart")
+        published = manifest.is_published(manifest.read_root(location))
+        self._laid_out = bool(published and stored and stored.document == sweep.document)
+        self._lags = not self._laid_out or location.read(_ARRAYS_LAG) is not None
+        self._writer: ArrayWriter | None = None
+
+    def unfinished(self) -> dict[int, bytes | None]:
+        """The points still to run, with what is saved of each."""
+        saved = {indices[0]: self._journal.records.get(key) for key, indices in self._indices.items()}
+        return {
+            index: data
+            for index, data in saved.items()
+            if not data
+            or self._rule.status(self._sweep.point(index), Record.from_bytes(data)) not in FINISHED
+        }
+
+    def catch_up(self) -> None:
+        """Make the arrays those of this sweep and of the journal. It comes before the first `save`."""
+        if not self._laid_out:
+            self._lay_out()
+        elif self._lags:
+            self._write_arrays(range(self._sweep.size))
+
+    def save(self, records: Mapping[int, bytes]) -> None:
+        self._lock.confirm()
+        if not self._lags:
+            self.location.write(_ARRAYS_LAG, b"")
+            self._lags = True
+        by_key = {self._keys[index]: data for index, data in records.items()}
+        self._journal.save(by_key)
+        self._write_arrays(sorted(index for key in by_key for index in self._indices[key]))
+
+    def settle(self) -> None:
+        """Note that the arrays are up to date, and tidy up."""
+        if self._lags:
+            self._lock.confirm()
+            self._journal.save({}, compact=True)
+            for folder in ("", STATE, f"{STATE}/journal"):
+                for name in self.location.names(folder):
+                    if name.endswith(PARTIAL):
+                        self.location.remove(f"{folder}/{name}".lstrip("/"))
+            self.location.remove(_ARRAYS_LAG)
+            self._lags = False
+
+    def records(self, indices: Iterable[int]) -> list[Record]:
+        saved = (self._journal.records.get(self._keys[index]) for index in indices)
+        return [Record.from_bytes(data) if data else Record() for data in saved]
+
+    def values(self, indices: list[int]) -> dict[str, np.ndarray]:
+        values = summarize(self._rule, [self._sweep.point(index) for index in indices], self.records(indices))
+        self._lock.confirm()
+        return values
+
+    def _withdraw(self) -> None:
+        """Hide the arrays from readers, so that none sees values under the wrong labels, and delete them."""
+        self.location.write(ROOT, manifest.group(schema.attributes(self._sweep), hidden=True))
+        for name in self.location.names():
+            if schema.is_array_name(name):
+                self.location.remove(name)
+
+    def _lay_out(self) -> None:
+        self._withdraw()
+        self.location.write(_ARRAYS_LAG, b"")
+        self.location.write(f"{STATE}/{ROOT}", manifest.group({}))
+        self.location.write(SWEEP, manifest.sweep_bytes(self._sweep))
+        create_arrays(self.location, self._sweep)
+        self._write_arrays(i for i, key in enumerate(self._keys) if key in self._journal.records)
+        publish(self.location)
+        self._laid_out = True
+
+    def _write_arrays(self, indices: Iterable[int]) -> None:
+        self._writer = self._writer or ArrayWriter(self.location, self._sweep)
+        self._writer.write(indices, self.values)
+
+
+@contextmanager
+def writing(
+    location: Location, sweep: Sweep, restart: bool, notify: Callable[[str], None]
+) -> Iterator[Store]:
+    with opening(location):
+        manifest.check_writable(location)
+        held = lock(location, STATE, notify)
+    try:
+        yield Store(location, sweep, held, restart)
+    except OSError as error:
+        raise RunError(
+            f"cannot write {location}: {reason(error)}. What was saved is kept: mend that, and the same "
+            "command continues."
+        ) from None
+    finally:
+        held.release()

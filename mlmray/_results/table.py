@@ -1,0 +1,67 @@
+"""A store as one row for each point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlmray._results import manifest
+from mlmray._results.location import Location, opening
+
+_MODEL_KEYS = ("channel", "snr_db", "m", "rho", "noise", "code", "code_aware", "times", "boundary")
+_COLUMNS = (
+    "p_error",
+    "p_error_lower",
+    "p_error_upper",
+    "estimator",
+    "draws",
+    "decompositions",
+    "cpu_seconds",
+    "status",
+    "failure",
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A row has every model key, swept or fixed, and then the point's results."""
+
+    swept: tuple[str, ...]
+    fixed: dict[str, Any]
+    confidence: float
+    rows: list[dict[str, Any]]
+
+
+def read_table(location: Location) -> Table:
+    """Through Zarr alone, since importing xarray takes longer than the reading."""
+    import zarr
+
+    with opening(location):
+        manifest.check_readable(location)
+        root: Any = zarr.open_group(location.for_zarr(read_only=True), mode="r")
+        labels = {key: np.asarray(root[key][...]) for key in _MODEL_KEYS if key in root}
+        # The status is written last and read first, so a point that it calls finished has its values.
+        columns = {name: np.asarray(root[name][...]).ravel().tolist() for name in sorted(_COLUMNS)[::-1]}
+    swept = {key: values.tolist() for key, values in labels.items() if values.ndim}
+    fixed = {key: values.item() for key, values in labels.items() if not values.ndim}
+    rows = []
+    for index, position in enumerate(np.ndindex(*map(len, swept.values()))):
+        model = fixed | {key: swept[key][i] for key, i in zip(swept, position, strict=True)}
+        rows.append({key: model[key] for key in labels} | {name: columns[name][index] for name in _COLUMNS})
+    return Table(tuple(swept), fixed, root.attrs["confidence"], rows)
+
+
+def shortfalls(statuses: Sequence[str]) -> list[str]:
+    """What a user must hear about points with these statuses."""
+    remarks = {
+        "max_draws": "reached max_draws first; their bounds hold, but are wider than asked for",
+        "failed": "failed; `failure` has the cause, and running again retries them",
+    }
+    return [
+        f"{statuses.count(status):,} of {len(statuses):,} points {remark}."
+        for status, remark in remarks.items()
+        if status in statuses
+    ]
