@@ -1,0 +1,6 @@
+"""Pictures of a dataset. They never touch pyplot, so they need no display and leave no state behind."""
+
+from mlmray._plot.files import save
+from mlmray._plot.kinds import draw
+
+__all__ = ["draw", "save"]

@@ -1,0 +1,126 @@
+"""What every picture has: panels, a look for each curve, a legend, titles and a footnote."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize, to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from mlmray._plot.labels import UNCONDITIONED, axis_label, phrase, spelt, subtitle, values_of, wrapped
+from mlmray._plot.layout import ORDERED, Layout
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+_HUES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
+_STYLES = ("-", "--", ":", "-.")
+_MOST_IN_LEGEND = 12
+GREY = "#555555"
+
+
+class Picture(Figure):
+    """Notebooks learn to show a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+class Curve(NamedTuple):
+    data: xr.Dataset
+    look: dict[str, Any]
+
+
+class Sheet:
+    def __init__(self, data: xr.Dataset, layout: Layout, square: bool = False) -> None:
+        self.data, self.layout = data.squeeze(layout.single).compute(), layout
+        self.notes: list[str] = []
+        count = math.prod(data.sizes[key] for key in layout.panels)
+        last = data.sizes[layout.panels[-1]] if layout.panels else 1
+        self.columns = last if last <= 3 or (last == 4 and count > 4) else math.ceil(math.sqrt(count))
+        rows = math.ceil(count / self.columns)
+        width, height = (5.6, 3.7) if count == 1 else (3.7, 2.9)
+        size = (width * self.columns + 1.9, (0.9 * width if square else height) * rows + 1.1)
+        self.figure = Picture(figsize=size, dpi=100, layout="constrained")
+        self.axes: list[Axes] = []
+        for index in range(count):
+            shared = self.axes[0] if self.axes and not square else None
+            self.axes.append(self.figure.add_subplot(rows, self.columns, index + 1, sharey=shared))
+
+    def panels(self) -> Iterator[tuple[Axes, list[Curve]]]:
+        overlaid = tuple(key for key in (self.layout.colour, self.layout.style) if key)
+        for axes, panel in zip(self.axes, self._positions(self.layout.panels), strict=True):
+            axes.set_title(wrapped(self._name(panel), 40), fontsize=10, parse_math=False)
+            places = self._positions(overlaid)
+            yield axes, [Curve(self.data.isel(panel | place), self._look(place)) for place in places]
+
+    def finish(self, title: str, x_label: str, y_label: str) -> Figure:
+        for index, axes in enumerate(self.axes):
+            axes.grid(color="#e4e4e4", linewidth=0.6)
+            axes.set_axisbelow(True)
+            axes.spines[["top", "right"]].set_visible(False)
+            if index + self.columns >= len(self.axes):
+                axes.set_xlabel(x_label, parse_math=False)
+            if index % self.columns == 0:
+                axes.set_ylabel(y_label)
+        letters = int(12 * self.figure.get_figwidth())
+        heading = f"{title}\n{wrapped(subtitle(self.data), letters)}"
+        self.figure.suptitle(heading, fontsize=10.5, linespacing=1.5, parse_math=False)
+        self.figure.supxlabel(wrapped(" ".join(self.notes), letters * 5 // 4), fontsize=8.5, color=GREY)
+        self._legend()
+        return self.figure
+
+    def _positions(self, keys: tuple[str, ...]) -> list[dict[str, int]]:
+        ranges = (range(self.data.sizes[key]) for key in keys)
+        return [dict(zip(keys, position, strict=True)) for position in product(*ranges)]
+
+    def _name(self, place: dict[str, int]) -> str:
+        return ", ".join(phrase(key, values_of(self.data, key)[i]) for key, i in place.items())
+
+    def _colours(self, key: str) -> list[str]:
+        size = self.data.sizes[key]
+        if key in ORDERED and size > 2:
+            # The yellow end of viridis is too faint on white.
+            return [to_hex(colormaps["viridis"](shade)) for shade in np.linspace(0, 0.85, size)]
+        return list(_HUES[:size])
+
+    def _look(self, place: dict[str, int]) -> dict[str, Any]:
+        colour, style = self.layout.colour, self.layout.style
+        look = {"color": GREY if colour else _HUES[0], "linestyle": "-", "linewidth": 1.6}
+        if colour in place:
+            if colour == "given" and values_of(self.data, colour)[place[colour]] == UNCONDITIONED:
+                # Thin, so that a curve which equals it still shows.
+                look |= {"color": "black", "linewidth": 0.9, "linestyle": "-" if style else "--"}
+            else:
+                look["color"] = self._colours(colour)[place[colour]]
+        if style in place:
+            look["linestyle"] = _STYLES[place[style]]
+        return look | {"label": self._name(place)}
+
+    def _legend(self) -> None:
+        keys = [key for key in (self.layout.colour, self.layout.style) if key]
+        if keys and self.data.sizes[keys[0]] > _MOST_IN_LEGEND:
+            self._colour_bar(keys.pop(0))
+        handles = [Line2D([], [], **self._look(place)) for key in keys for place in self._positions((key,))]
+        if handles:
+            names = [wrapped(str(handle.get_label()), 24) for handle in handles]
+            legend = self.figure.legend(handles, names, loc="outside right center", frameon=False, fontsize=9)
+            for text in legend.get_texts():
+                text.set_parse_math(False)
+
+    def _colour_bar(self, key: str) -> None:
+        labels = values_of(self.data, key)
+        shades = ScalarMappable(Normalize(-0.5, len(labels) - 0.5), ListedColormap(self._colours(key)))
+        ticks = range(0, len(labels), math.ceil(len(labels) / 10))
+        bar = self.figure.colorbar(shades, ax=self.axes, label=axis_label(key))
+        bar.set_ticks(ticks, labels=[spelt(labels[i]) for i in ticks])
