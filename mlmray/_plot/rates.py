@@ -41,6 +41,7 @@ def draw_bursts(data: xr.Dataset) -> Figure:
 
 def _rates(rates: xr.Dataset, data: xr.Dataset, along: str) -> Sheet:
     """Where `limit` is set, the estimate says nothing on this axis, and only its upper bound is drawn."""
+    rates["upper"] = rates["upper"].where(rates["value"].notnull())
     sheet = Sheet(rates, arrange(rates, keys_of(rates, along)))
     sheet.notes += footnotes(data, "Bars")
     labels = values_of(rates, along)
@@ -69,7 +70,15 @@ def _rates(rates: xr.Dataset, data: xr.Dataset, along: str) -> Sheet:
             axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=along != "rho"))
             # Keeps room for the points that have not run.
             axes.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)
-    sheet.axes[0].set_yscale("log")
+    sheet.axes[0].set(yscale="log", ylim=_height(sheet.data))
     if sheet.data["limit"].any():
         sheet.notes.append("▽: upper bound only.")
     return sheet
+
+
+def _height(rates: xr.Dataset) -> tuple[float, float]:
+    """A lower bound near 0 would squash all the rest, so its bar may run off the axes."""
+    floor = np.maximum(rates["lower"], rates["value"] / 3)
+    low, high = float(rates["upper"].where(rates["limit"], floor).min()), float(rates["upper"].max())
+    margin = max((high / low) ** 0.04, 1.05)
+    return low / margin, high * margin

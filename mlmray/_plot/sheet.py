@@ -55,7 +55,9 @@ class Sheet:
         self.axes: list[Axes] = []
         for index in range(count):
             shared = self.axes[0] if self.axes and not square else None
-            self.axes.append(self.figure.add_subplot(rows, self.columns, index + 1, sharey=shared))
+            axes = self.figure.add_subplot(rows, self.columns, index + 1, sharey=shared)
+            axes.locator_params(steps=[1, 2, 5, 10])
+            self.axes.append(axes)
 
     def panels(self) -> Iterator[tuple[Axes, list[Curve]]]:
         overlaid = tuple(key for key in (self.layout.colour, self.layout.style) if key)

@@ -43,7 +43,8 @@ def moving_range(x: np.ndarray, curves: np.ndarray) -> tuple[float, float]:
 def footnotes(data: xr.Dataset, marks: str) -> list[str]:
     """What the `marks` mean, and how much is still missing."""
     confidence = data.attrs.get("confidence")
-    notes = [f"{marks}: bounds" + (f" at {100 * confidence:.10g}% confidence." if confidence else ".")]
+    level = f" at {100 * confidence:.10g}% confidence" if confidence else ""
+    notes = [f"{marks}: bounds{level}, where wide enough to see."]
     if missing := int(data["p_error"].isnull().sum()):
         notes.append(f"No results yet for {missing:,} of {data['p_error'].size:,} points.")
     return notes
