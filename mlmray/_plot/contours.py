@@ -27,7 +27,8 @@ def draw_joint(data: xr.Dataset) -> Figure:
         if not known:
             continue
         values = np.array([surface["value"].to_numpy() for surface, _ in known])
-        axes.set(xlim=moving_range(x, values[:, -1, :]), ylim=moving_range(y, values[:, :, -1]))
+        flat = LEVELS[0] / 5
+        axes.set(xlim=moving_range(x, values[:, -1, :], flat), ylim=moving_range(y, values[:, :, -1], flat))
         for index, (surface, look) in enumerate(known):
             pen = {"levels": LEVELS, "colors": look["color"]}
             for bound in ("lower", "upper"):

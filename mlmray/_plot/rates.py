@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -28,7 +26,7 @@ def draw_error(data: xr.Dataset) -> Figure:
         rates = rates.expand_dims(along)
     sheet = _rates(rates, data, along)
     if "marginal_cdf" in data:
-        return sheet.finish("Probability that all the decisions are wrong", axis_label(along), "p_error")
+        return sheet.finish("Probability that all the decisions are wrong", axis_label(along), "probability")
     return sheet.finish("Symbol error probability", axis_label(along), "error probability")
 
 
@@ -42,7 +40,7 @@ def draw_bursts(data: xr.Dataset) -> Figure:
 def _rates(rates: xr.Dataset, data: xr.Dataset, along: str) -> Sheet:
     """Where `limit` is set, the estimate says nothing on this axis, and only its upper bound is drawn."""
     rates["upper"] = rates["upper"].where(rates["value"].notnull())
-    sheet = Sheet(rates, arrange(rates, keys_of(rates, along)))
+    sheet = Sheet(rates, arrange(rates, keys_of(rates, along)), marked=True)
     sheet.notes += footnotes(data, "Bars")
     labels = values_of(rates, along)
     numeric = along in (*ORDERED, "errors")
@@ -53,10 +51,10 @@ def _rates(rates: xr.Dataset, data: xr.Dataset, along: str) -> Sheet:
                 curve[name].to_numpy() for name in ("value", "lower", "upper", "limit")
             )
             shown, colour = np.isfinite(value) & ~limit, look["color"]
-            # Names have no order, so their markers stand side by side, and are joined only to show a style.
+            # Names have no order, so their markers stand side by side and are not joined.
             at = x if numeric else x + 0.4 * ((index + 0.5) / len(curves) - 0.5)
-            joined: dict[str, Any] = {} if numeric or sheet.layout.style else {"linestyle": "none"}
-            axes.plot(at, np.where(shown, value, np.nan), marker="o", markersize=3.5, **look | joined)
+            look["linestyle"] = look["linestyle"] if numeric else "none"
+            axes.plot(at, np.where(shown, value, np.nan), **look)
             axes.vlines(at[shown], lower[shown], upper[shown], color=colour, linewidth=1.2)
             if limit.any():
                 axes.plot(at[limit], upper[limit], "v", color=colour, markerfacecolor="none")

@@ -23,6 +23,7 @@ from mlmray._plot.layout import ORDERED, Layout
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 _HUES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
 _STYLES = ("-", "--", ":", "-.")
+_MARKERS = ("o", "s", "D", "X")
 _MOST_IN_LEGEND = 12
 GREY = "#555555"
 
@@ -42,7 +43,10 @@ class Curve(NamedTuple):
 
 
 class Sheet:
-    def __init__(self, data: xr.Dataset, layout: Layout, square: bool = False) -> None:
+    def __init__(
+        self, data: xr.Dataset, layout: Layout, *, square: bool = False, marked: bool = False
+    ) -> None:
+        self.marked = marked
         self.data, self.layout = data.squeeze(layout.single).compute(), layout
         self.notes: list[str] = []
         count = math.prod(data.sizes[key] for key in layout.panels)
@@ -107,6 +111,8 @@ class Sheet:
                 look["color"] = self._colours(colour)[place[colour]]
         if style in place:
             look["linestyle"] = _STYLES[place[style]]
+        if self.marked:
+            look |= {"marker": _MARKERS[place.get(style or "", 0)], "markersize": 4}
         return look | {"label": self._name(place)}
 
     def _legend(self) -> None:

@@ -7,9 +7,6 @@ import xarray as xr
 
 from mlmray._errors import InputError
 
-# A distribution function this close to its end looks flat.
-_FLAT = 0.002
-
 
 def bounded(data: xr.Dataset, name: str, *along: str) -> xr.Dataset:
     """One probability and its bounds, as `value`, `lower` and `upper`."""
@@ -28,11 +25,14 @@ def keys_of(curves: xr.Dataset, *along: str) -> list[str]:
     return [str(key) for key in curves["value"].dims if key not in along]
 
 
-def moving_range(x: np.ndarray, curves: np.ndarray) -> tuple[float, float]:
-    """The thresholds between which some row of `curves` rises, and 0, where errors begin."""
+def moving_range(x: np.ndarray, curves: np.ndarray, flat: float = 0.002) -> tuple[float, float]:
+    """The thresholds between which some row of `curves` rises, and 0, where errors begin.
+
+    A row counts as level while it is within `flat` of its first or last value.
+    """
     curves = curves[np.isfinite(curves).all(axis=1)]
-    risen = np.flatnonzero((curves > curves[:, :1] + _FLAT).any(axis=0))
-    unfinished = np.flatnonzero((curves < curves[:, -1:] - _FLAT).any(axis=0))
+    risen = np.flatnonzero((curves > curves[:, :1] + flat).any(axis=0))
+    unfinished = np.flatnonzero((curves < curves[:, -1:] - flat).any(axis=0))
     if not len(risen):
         return (x[0], x[-1]) if len(x) > 1 else (x[0] - 1, x[0] + 1)
     start, stop = min(x[risen[0] - 1], 0), max(x[unfinished[-1] + 1], 0)

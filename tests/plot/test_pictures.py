@@ -136,6 +136,7 @@ def test_a_condition_that_never_occurred_is_explained(quick):
     assert "never occurred" in " ".join(figure.get_supxlabel().split())
 
 
+@pytest.mark.filterwarnings("ignore:Leaving out")
 def test_bursts(quick):
     results = quick(channel="PR1", snr_db=7, m=2, times=list(range(12)))
     (axes,) = draw(results).axes
