@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
 
 
 def sweep(
@@ -57,6 +58,17 @@ def open_results(store: str | os.PathLike[str]) -> xr.Dataset:
     from mlmray._results.dataset import open_store
 
     return open_store(store)
+
+
+def plot(results: str | os.PathLike[str] | xr.Dataset, kind: str | None = None, **selection: Any) -> Figure:
+    """Draw a store or a dataset with its bounds, and return the matplotlib figure.
+
+    `kind` is "cdf", "reliability", "error", "joint", "conditional" or "bursts"; the default suits the data.
+    Keywords pick one label of a dimension, or a list of them: `plot(store, "error", m=[2, 5])`.
+    """
+    from mlmray._plot import draw
+
+    return draw(open_results(results) if isinstance(results, str | os.PathLike) else results, kind, selection)
 
 
 def _with_warnings(dataset: xr.Dataset) -> xr.Dataset:

@@ -113,6 +113,45 @@ def show(
 
 
 @app.command()
+def plot(
+    store: StoreName,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")
+    ],
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            "--kind",
+            metavar="KIND",
+            help="cdf, reliability, error, joint, conditional or bursts. Default: what suits the data.",
+        ),
+    ] = None,
+    select: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--select",
+            "-s",
+            metavar="KEY=VALUE",
+            help="Keep only this value of a dimension, as in rho=0.5. Repeat it to keep several.",
+        ),
+    ] = None,
+) -> None:
+    """Draw a store's results with their bounds."""
+    from mlmray._plot import draw, save
+    from mlmray._results.dataset import open_store
+
+    chosen: dict[str, list[str]] = {}
+    for item in select or []:
+        key, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"--select {item!r} has no value; write KEY=VALUE, such as rho=0.5")
+        chosen.setdefault(key.strip(), []).append(value.strip())
+    selection = {key: values if len(values) > 1 else values[0] for key, values in chosen.items()}
+    save(draw(open_store(store), kind, selection), output)
+    print(f"Saved {printable(str(output))}")
+
+
+@app.command()
 def verify(
     store: StoreName,
     windows: Annotated[

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 import ray
+from ray.util.client import ray as ray_client
 
 from mlmray._errors import RunError
 from mlmray._estimate.jobs import Progress
@@ -59,6 +60,10 @@ class Capacity:
         self._request(0)
 
     def _request(self, cpus: int) -> None:
-        if cpus != self._requested:
+        if cpus == self._requested:
+            return
+        self._requested = cpus
+        if ray_client.is_connected():  # Over ray://, only a process in the cluster can ask.
+            ray.wait([ray.remote(num_cpus=0)(_request_cpus).remote(cpus)], timeout=30)
+        else:
             _request_cpus(cpus)
-            self._requested = cpus

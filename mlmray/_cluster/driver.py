@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 
 import ray
+from ray.exceptions import RayError
 
 from mlmray._cluster.capacity import Capacity
+from mlmray._cluster.connection import last_line
 from mlmray._cluster.convergence import Convergence, Request
 from mlmray._cluster.pool import Pool
+from mlmray._errors import RunError
 from mlmray._estimate.jobs import Progress
 from mlmray._model.sweep import Sweep
 from mlmray._terminal import Reporter
@@ -53,6 +56,16 @@ class _Saver:
             self._save(self.unsaved)
 
 
+@contextmanager
+def _reporting_a_lost_cluster() -> Iterator[None]:
+    try:
+        yield
+    except (RayError, ConnectionError) as error:
+        raise RunError(
+            f"lost the Ray cluster: {last_line(error)}. What was saved is kept, and the same command continues."
+        ) from error
+
+
 def drive(
     sweep: Sweep,
     unfinished: dict[int, bytes | None],
@@ -61,8 +74,8 @@ def drive(
     reporter: Reporter,
 ) -> None:
     """Run these points to their ends. However it stops, what was folded by then is saved."""
-    name, shared = f"mlmray-{uuid.uuid4().hex[:8]}", ray.put(sweep)
-    with ExitStack() as stack:
+    with _reporting_a_lost_cluster(), ExitStack() as stack:
+        name, shared = f"mlmray-{uuid.uuid4().hex[:8]}", ray.put(sweep)
         saver = stack.enter_context(closing(_Saver(save)))
         stack.callback(capacity.close)
         convergence = stack.enter_context(closing(Convergence(shared, unfinished, name, reporter.notify)))

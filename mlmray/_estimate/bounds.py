@@ -22,6 +22,11 @@ def draws_for(epsilon: float, evidence: float) -> int:
     return math.ceil(evidence / (2 * epsilon**2))
 
 
+def _log(value: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    """Precise near 1 too, given rest = 1 − value."""
+    return np.where(rest < 0.5, np.log1p(-rest), np.log(value))
+
+
 def _log_lower(mean: np.ndarray, rest: np.ndarray, divergence: np.ndarray) -> np.ndarray:
     """log p for the p < mean with KL(mean ‖ p) = divergence. `rest` is 1 − mean, without its rounding.
 
@@ -29,17 +34,16 @@ def _log_lower(mean: np.ndarray, rest: np.ndarray, divergence: np.ndarray) -> np
     early can only give a wider bound.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        log_mean = np.where(rest < 0.5, np.log1p(-rest), np.log(mean))
-        entropy = np.where(rest > 0, rest * np.where(mean < 0.5, np.log1p(-mean), np.log(rest)), 0)
+        log_mean, entropy = _log(mean, rest), np.where(rest > 0, rest * _log(rest, mean), 0)
         gap = np.minimum(
             np.sqrt(divergence * np.minimum(2 * mean, 0.5)),
             divergence + np.sqrt(divergence * (divergence + 2 * rest)),
         )
         log_p = log_mean + np.fmax((entropy - divergence) / mean, np.log1p(-gap / mean))
         for _ in range(7):
-            other = -np.expm1(log_p)
-            excess = mean * (log_mean - log_p) + entropy - rest * np.log(other) - divergence
-            log_p = log_p + excess / (mean - rest * np.exp(log_p) / other)
+            p, other = np.exp(log_p), -np.expm1(log_p)
+            excess = mean * (log_mean - log_p) + entropy - rest * _log(other, p) - divergence
+            log_p = log_p + excess / np.where(p < 0.5, mean - p, other - rest) * other
     return np.where(mean > 0, log_p, -np.inf)
 
 

@@ -22,6 +22,13 @@ def signed_chain(code: Code) -> tuple[np.ndarray, np.ndarray]:
     return np.repeat(stationary / 2, 2), matrix
 
 
+def symbol_correlations(code: Code, last_lag: int) -> np.ndarray:
+    stationary, matrix = signed_chain(code)
+    symbols = 2 * (np.arange(len(matrix)) % 2) - 1
+    powers = (np.linalg.matrix_power(matrix, lag) for lag in range(last_lag + 1))
+    return np.array([stationary * symbols @ power @ symbols for power in powers])
+
+
 def _steps(code: Code, times: np.ndarray) -> list[np.ndarray]:
     """For each time, the matrix that leads there from the time before. The first has one row."""
     stationary, matrix = signed_chain(code)

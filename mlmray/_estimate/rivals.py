@@ -193,7 +193,8 @@ def _unfold(window: Window, band: int, fit_depth: int) -> RivalGraph | None:
     shape = (starts[-1] + len(nodes), 4)
     targets, errors = np.full(shape, -1, np.int32), np.zeros(shape, np.int8)
     probabilities, means, variances = np.zeros((3, *shape))
-    for table, column in zip((targets, errors, probabilities, means, variances), columns[2:], strict=True):
+    tables: list[np.ndarray] = [targets, errors, probabilities, means, variances]
+    for table, column in zip(tables, columns[2:], strict=True):
         table[tuple(columns[:2].astype(int))] = column
     return RivalGraph(
         np.array([*starts, shape[0]]),

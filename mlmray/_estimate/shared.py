@@ -48,7 +48,7 @@ def shared_factor(window: Window) -> SharedFactor:
     background = matched @ root
     if not singular and len(background) < len(root):
         # A rotation to triangular form keeps the band, and needs only one normal for each row.
-        upper = np.linalg.qr(background.T, mode="r")
+        upper = np.asarray(np.linalg.qr(background.T, mode="r"))
         background = upper.T * np.where(upper.diagonal() < 0, -1, 1)
 
     jitter = np.zeros((len(samples), len(window.jitter_times)))

@@ -73,9 +73,12 @@ class Rule:
         return self.stop.relative is not None and method == self.methods(record)[-1]
 
     def cap(self, record: Record, method: Method) -> int:
-        """Two methods share `max_draws` equally."""
+        """Two methods share `max_draws` equally, unless counting had spent more before there were two."""
         cap = self.stop.max_draws or MOST_DRAWS
-        return (cap + (method == Method.COUNTING)) // 2 if record.scale else cap
+        if not record.scale:
+            return cap
+        counting = max((cap + 1) // 2, min(record.streams[Method.COUNTING].draws, cap))
+        return counting if method == Method.COUNTING else cap - counting
 
     def needed(self, point: Point, method: Method) -> int:
         """The draws that `epsilon` asks for."""

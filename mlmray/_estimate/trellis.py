@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlmray._estimate.inputs import symbol_correlations
 from mlmray._estimate.tables import LANES, SYMBOL_ROWS, ZERO_ROW, Detector, Sums
 from mlmray._estimate.window import CodeState, Window
 
@@ -70,7 +71,9 @@ def _branches(window: Window) -> list[list[_Branch]]:
     inside = gram[:, searched].sum(axis=1)
     bias = 2 * inside - gram.sum(axis=1) if point.boundary == "ones" else inside
     # Taking the best score's mean growth out of every branch keeps the sums small, and so precise.
-    growth = (1 + gram[window.centre].sum()) / 4
+    lags = np.abs(np.arange(window.length) - window.centre)
+    correlations = symbol_correlations(point.code, point.memory)[np.minimum(lags, point.memory)]
+    growth = float(gram[window.centre] @ (1 + correlations)) / 4
     states: list[_State] = [((), None)]
     levels = []
     for position in searched:

@@ -6,7 +6,9 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import zarr
@@ -14,6 +16,8 @@ import zarr
 from mlmray._model.sweep import Sweep
 from mlmray._results import schema
 from mlmray._results.location import Location
+
+T = TypeVar("T")
 
 _CHUNK_VALUES = 2**17
 _CHUNK_POINTS = 1024
@@ -29,11 +33,21 @@ def points_a_chunk(sweep: Sweep) -> tuple[int, ...]:
     return tuple(reversed(chunk))
 
 
+def _for_each(action: Callable[[str], T], names: Iterable[str]) -> dict[str, T]:
+    """Side by side, since each array costs several round trips to object storage."""
+    with ThreadPoolExecutor(8) as threads:
+        started = {name: threads.submit(action, name) for name in names}
+    return {name: future.result() for name, future in started.items()}
+
+
 def create_arrays(location: Location, sweep: Sweep) -> None:
     """Empty variables and their coordinates. Readers see none of it until `publish`."""
-    store, coordinates = location.for_zarr(read_only=False), schema.coordinates(sweep)
+    store = location.for_zarr(read_only=False)
+    coordinates, variables = schema.coordinates(sweep), schema.variables(sweep)
     scalars = " ".join(name for name, coordinate in coordinates.items() if not coordinate.dimensions)
-    for name, (dimensions, values, attributes) in coordinates.items():
+
+    def create_coordinate(name: str) -> None:
+        dimensions, values, attributes = coordinates[name]
         dtype: Any = str if values.dtype == object else values.dtype
         array = zarr.create_array(
             store,
@@ -45,7 +59,9 @@ def create_arrays(location: Location, sweep: Sweep) -> None:
             attributes=dict(attributes),
         )
         array[...] = values
-    for name, variable in schema.variables(sweep).items():
+
+    def create_variable(name: str) -> None:
+        variable = variables[name]
         zarr.create_array(
             store,
             name=name,
@@ -56,6 +72,9 @@ def create_arrays(location: Location, sweep: Sweep) -> None:
             dimension_names=sweep.dimensions + variable.dimensions,
             attributes={**variable.attributes, **({"coordinates": scalars} if scalars else {})},
         )
+
+    _for_each(create_coordinate, coordinates)
+    _for_each(create_variable, variables)
 
 
 def publish(location: Location) -> None:
@@ -70,9 +89,7 @@ class ArrayWriter:
     def __init__(self, location: Location, sweep: Sweep) -> None:
         self._shape, self._chunk = sweep.shape, points_a_chunk(sweep)
         store = location.for_zarr(read_only=False)
-        self._arrays = {
-            name: zarr.open_array(store, path=name, mode="r+") for name in schema.variables(sweep)
-        }
+        self._arrays = _for_each(lambda name: zarr.open_array(store, path=name), schema.variables(sweep))
 
     def _chunks(self, indices: Iterable[int]) -> Iterator[tuple[tuple[slice, ...], list[int], Any]]:
         """Each chunk that has some of these points: its region, the points, and their places in it."""
@@ -90,11 +107,17 @@ class ArrayWriter:
 
     def write(self, indices: Iterable[int], values_of: Callable[[list[int]], dict[str, np.ndarray]]) -> None:
         for region, points, places in self._chunks(indices):
-            values = values_of(points)
-            for name, array in self._arrays.items():
-                if self._shape:
-                    block = np.array(array[region])
-                    block[places] = values[name]
-                    array[region] = block
-                else:
-                    array[...] = values[name][0]
+            update = partial(self._update, region, places, values_of(points))
+            _for_each(update, self._arrays.keys() - {"status"})
+            update("status")  # Last, so that a point that it calls finished has its values.
+
+    def _update(
+        self, region: tuple[slice, ...], places: Any, values: dict[str, np.ndarray], name: str
+    ) -> None:
+        array = self._arrays[name]
+        if self._shape:
+            block = np.array(array[region])
+            block[places] = values[name]
+            array[region] = block
+        else:
+            array[...] = values[name][0]

@@ -89,48 +89,36 @@ class RemoteLocation(Location):
         if not self._files.async_impl or "/" not in self._root or url.startswith("http"):
             raise InputError(f"output {url}: cannot hold a store; use a path or s3://bucket/name")
 
-    @contextmanager
-    def _as_os_errors(self) -> Iterator[None]:
-        """Each provider has exceptions of its own, for credentials and connections among others."""
-        try:
-            yield
-        except OSError:
-            raise
-        except Exception as error:
-            raise OSError(str(error)) from error
-
     def read(self, name: str) -> bytes | None:
-        with self._as_os_errors(), suppress(FileNotFoundError):
+        with suppress(FileNotFoundError):
             return self._files.cat_file(f"{self._root}/{name}")
         return None
 
     def write(self, name: str, data: bytes) -> None:
-        with self._as_os_errors():
-            self._files.pipe_file(f"{self._root}/{name}", data)
+        self._files.pipe_file(f"{self._root}/{name}", data)
 
     def create(self, name: str, data: bytes) -> bool:
         """Write a file unless it exists. Of several who try at once, one succeeds."""
-        with self._as_os_errors(), suppress(FileExistsError):
+        with suppress(FileExistsError):
             self._files.pipe_file(f"{self._root}/{name}", data, mode="create")
             return True
         return False
 
     def names(self, folder: str = "") -> list[str]:
         prefix = f"{self._root}/{folder}".rstrip("/")
-        with self._as_os_errors(), suppress(FileNotFoundError):
+        with suppress(FileNotFoundError):
             paths = (path.rstrip("/") for path in self._files.ls(prefix, detail=False))
             return sorted(path.rsplit("/", 1)[-1] for path in paths if path != prefix)
         return []
 
     def remove(self, name: str) -> None:
         # Not `rm(recursive=True)`, which would read brackets and stars in the user's path as a pattern.
-        with self._as_os_errors(), suppress(FileNotFoundError):
+        with suppress(FileNotFoundError):
             for path in self._files.find(f"{self._root}/{name}"):
                 self._files.rm_file(path)
 
     def is_file(self) -> bool:
-        with self._as_os_errors():
-            return self._files.isfile(self._root)
+        return self._files.isfile(self._root)
 
     def for_zarr(self, read_only: bool) -> Any:
         from zarr.storage import FsspecStore
@@ -157,10 +145,22 @@ def reason(error: OSError) -> str:
 
 
 @contextmanager
+def as_os_errors() -> Iterator[None]:
+    """S3's libraries have exceptions of their own, for credentials and connections among others."""
+    try:
+        yield
+    except Exception as error:
+        if type(error).__module__.partition(".")[0] in ("botocore", "aiobotocore", "aiohttp"):
+            raise OSError(str(error)) from error
+        raise
+
+
+@contextmanager
 def opening(location: Location) -> Iterator[None]:
     """Report a place that cannot be reached as bad input."""
     try:
-        yield
+        with as_os_errors():
+            yield
     except OSError as error:
         remedy = "check the bucket and your credentials" if "://" in location.url else "check the path"
         raise InputError(f"cannot use {location}: {reason(error)}; {remedy}") from None

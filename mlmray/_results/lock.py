@@ -12,7 +12,7 @@ from pathlib import Path
 import filelock
 
 from mlmray._errors import InputError, RunError
-from mlmray._results.location import Location, RemoteLocation
+from mlmray._results.location import Location, RemoteLocation, as_os_errors
 
 LEASE_SECONDS = 20.0
 _RELEASED = b"released"
@@ -83,7 +83,7 @@ class Lease:
 
     def _keep_renewing(self) -> None:
         while not self._lost and not self._stopped.wait(LEASE_SECONDS / 10):
-            with suppress(OSError):  # `confirm` reports it if it lasts.
+            with suppress(OSError), as_os_errors():  # `confirm` reports it if it lasts.
                 self._renew()
 
     def confirm(self) -> None:
@@ -97,7 +97,7 @@ class Lease:
         self._stopped.set()
         self._heartbeat.join()
         if not self._lost:
-            with suppress(OSError):  # The lease lapses by itself.
+            with suppress(OSError), as_os_errors():  # The lease lapses by itself.
                 self._location.write(f"{self._folder}/{self._name}", _RELEASED)
 
 

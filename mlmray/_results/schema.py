@@ -23,8 +23,7 @@ _PROBABILITIES = {
     "conditional_cdf": "Pr{L ≤ r} given the other instants' errors",
     "p_count": "probability of exactly that many errors",
 }
-# Each with its type, the value of a point that has not run, its long name and its units. The status is
-# last because it is written last.
+# Each with its type, the value of a point that has not run, its long name and its units.
 _BOOKKEEPING: dict[str, tuple[type, Any, str, str | None]] = {
     "estimator": (str, "", "how p_error was estimated: counting or importance", None),
     "draws": (np.int64, 0, "independent draws", "1"),

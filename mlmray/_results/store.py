@@ -21,11 +21,23 @@ from mlmray._results import manifest, schema
 from mlmray._results.arrays import ArrayWriter, create_arrays, publish
 from mlmray._results.extension import check_continues
 from mlmray._results.journal import Journal
-from mlmray._results.location import PARTIAL, Location, opening, reason
+from mlmray._results.location import PARTIAL, Location, as_os_errors, opening, reason
 from mlmray._results.lock import FileLock, Lease, lock
 from mlmray._results.manifest import ROOT, STATE, SWEEP
 
 _ARRAYS_LAG = f"{STATE}/arrays-lag"
+
+
+@contextmanager
+def _reporting_failed_writes(location: Location) -> Iterator[None]:
+    try:
+        with as_os_errors():
+            yield
+    except OSError as error:
+        raise RunError(
+            f"cannot write {location}: {reason(error)}. What was saved is kept: mend that, and the same "
+            "command continues."
+        ) from None
 
 
 class Store:
@@ -69,13 +81,14 @@ class Store:
             self._write_arrays(range(self._sweep.size))
 
     def save(self, records: Mapping[int, bytes]) -> None:
-        self._lock.confirm()
-        if not self._lags:
-            self.location.write(_ARRAYS_LAG, b"")
-            self._lags = True
         by_key = {self._keys[index]: data for index, data in records.items()}
-        self._journal.save(by_key)
-        self._write_arrays(sorted(index for key in by_key for index in self._indices[key]))
+        with _reporting_failed_writes(self.location):
+            self._lock.confirm()
+            if not self._lags:
+                self.location.write(_ARRAYS_LAG, b"")
+                self._lags = True
+            self._journal.save(by_key)
+            self._write_arrays(sorted(index for key in by_key for index in self._indices[key]))
 
     def settle(self) -> None:
         """Note that the arrays are up to date, and tidy up."""
@@ -89,13 +102,11 @@ class Store:
             self.location.remove(_ARRAYS_LAG)
             self._lags = False
 
-    def records(self, indices: Iterable[int]) -> list[Record]:
+    def _values(self, indices: list[int]) -> dict[str, np.ndarray]:
         saved = (self._journal.records.get(self._keys[index]) for index in indices)
-        return [Record.from_bytes(data) if data else Record() for data in saved]
-
-    def values(self, indices: list[int]) -> dict[str, np.ndarray]:
-        values = summarize(self._rule, [self._sweep.point(index) for index in indices], self.records(indices))
-        self._lock.confirm()
+        records = [Record.from_bytes(data) if data else Record() for data in saved]
+        values = summarize(self._rule, [self._sweep.point(index) for index in indices], records)
+        self._lock.confirm()  # They are about to be written.
         return values
 
     def _withdraw(self) -> None:
@@ -117,7 +128,7 @@ class Store:
 
     def _write_arrays(self, indices: Iterable[int]) -> None:
         self._writer = self._writer or ArrayWriter(self.location, self._sweep)
-        self._writer.write(indices, self.values)
+        self._writer.write(indices, self._values)
 
 
 @contextmanager
@@ -128,11 +139,7 @@ def writing(
         manifest.check_writable(location)
         held = lock(location, STATE, notify)
     try:
-        yield Store(location, sweep, held, restart)
-    except OSError as error:
-        raise RunError(
-            f"cannot write {location}: {reason(error)}. What was saved is kept: mend that, and the same "
-            "command continues."
-        ) from None
+        with _reporting_failed_writes(location):
+            yield Store(location, sweep, held, restart)
     finally:
         held.release()

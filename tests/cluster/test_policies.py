@@ -1,0 +1,44 @@
+"""Retries and the pool's size, without processes."""
+
+import pytest
+
+from mlmray import RunError
+from mlmray._cluster import capacity
+from mlmray._cluster.retries import MOST_DEATHS, Retries
+from mlmray._estimate.batches import Method
+from mlmray._estimate.jobs import Job, Progress
+
+
+def test_a_lost_node_with_many_jobs_of_one_point_does_not_fail_it():
+    retries = Retries()
+    for start in range(100):
+        assert retries.died_on([Job(0, Method.COUNTING, start, start + 1)], "node lost") == []
+    assert len(retries.queue) == 100
+
+
+def test_a_job_that_kills_its_workers_fails_alone():
+    retries, innocent, guilty = Retries(), Job(0), Job(1)
+    retries.died_on([innocent, guilty], "killed")
+    failures = [failure for _ in range(MOST_DEATHS - 1) for failure in retries.died_on([guilty], "killed")]
+    assert [failure.job for failure in failures] == [guilty]
+    assert list(retries.queue) == [[innocent]]
+
+
+def test_the_pool_follows_the_cluster_the_limit_and_the_work(monkeypatch):
+    monkeypatch.setattr("ray.cluster_resources", lambda: {"CPU": 64.0})
+    much, little = Progress(1, 0, 0, 1e6), Progress(1, 0, 0, 0.1)
+    assert capacity.Capacity(None, False, print).wanted(much) == 64
+    assert capacity.Capacity(5, False, print).wanted(much) == 5
+    assert capacity.Capacity(None, False, print).wanted(little) == 2
+
+
+def test_a_cluster_with_no_cpu_is_neither_silent_nor_for_ever(monkeypatch):
+    now, notices = 0.0, []
+    monkeypatch.setattr(capacity.time, "monotonic", lambda: now)
+    watcher = capacity.Capacity(None, False, notices.append)
+    now = capacity.NOTICE_SECONDS + 1
+    watcher.watch(0)
+    assert "Waiting for a free CPU" in notices[0]
+    now = capacity.GIVE_UP_SECONDS + 1
+    with pytest.raises(RunError, match="no free CPU"):
+        watcher.watch(0)

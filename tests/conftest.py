@@ -1,0 +1,14 @@
+import os
+
+import pytest
+
+# Before NumPy loads: its threads would only fight the tests' other processes for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# No test may reach a developer's own cluster or cloud account.
+for name in list(os.environ):
+    if name.startswith("AWS_") or name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS"):
+        del os.environ[name]
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
+pytest.register_assert_rewrite("tests.helpers")
