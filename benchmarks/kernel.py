@@ -1,0 +1,134 @@
+"""One core's rate, beside IT++ and beside the cost of the random numbers alone."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import peer
+from report import header, row
+
+from mlmray._estimate.batches import Method, schedule_for
+from mlmray._estimate.jobs import Job
+from mlmray._estimate.kernels.random import fill_normals, fill_words
+from mlmray._estimate.program import build_program
+from mlmray._estimate.streams import lane_states
+from mlmray._estimate.tables import LANES
+from mlmray._estimate.worker import Worker
+from mlmray._spec import load_sweep
+
+ROUNDS, SECONDS = 5, 0.25
+NOISES = {"media": {"jitter_share": 0.8, "jitter_pulse": [1, 1]}}
+PLAIN = {"channel": "PR2", "m": 5}
+CASES: dict[str, tuple[dict[str, Any], str]] = {
+    "PR2 m=5": (PLAIN, "auto"),
+    "PR2 m=5, forced shared": (PLAIN, "shared"),
+    "PR1 m=2": ({"channel": "PR1", "m": 2}, "auto"),
+    "EPR4 m=32": ({"channel": "EPR4", "m": 32}, "auto"),
+    "E2PR4 m=16": ({"channel": "E2PR4", "m": 16}, "auto"),
+    "EPR4 m=64": ({"channel": "EPR4", "m": 64}, "auto"),
+    "PR2 m=5, rho=0.5": (PLAIN | {"rho": 0.5}, "auto"),
+    "PR2 m=5, times 0,1": (PLAIN | {"times": [0, 1]}, "auto"),
+    "PR2 m=5, 32 instants": (PLAIN | {"times": list(range(32))}, "auto"),
+    "PR2 m=5, rll(1,inf)": (PLAIN | {"code": "rll(1,inf)"}, "auto"),
+    "PR2 m=5, free boundary": (PLAIN | {"boundary": "free"}, "auto"),
+    "PR2 m=3, jitter": ({"channel": "PR2", "m": 3, "noise": "media"}, "auto"),
+    "PR2 m=5, jitter": (PLAIN | {"noise": "media"}, "auto"),
+}
+
+
+@numba.njit
+def _random_numbers(state: np.ndarray, work: np.ndarray, words: np.ndarray, count: int, draws: int) -> None:
+    for _ in range(0, draws, LANES):
+        fill_words(state, words, count)
+        fill_normals(state, work, 0, len(work) // LANES, 1.0)
+
+
+class Case:
+    """Timed through `Worker.run`, so seeding, grouping and binning are all included."""
+
+    def __init__(self, model: dict[str, Any], decomposition: str = "auto") -> None:
+        sweep = load_sweep(
+            {"model": model | {"snr_db": 5}, "noises": NOISES, "estimator": {"decomposition": decomposition}}
+        )
+        self.point, self._worker = sweep.point(0), Worker(sweep)
+        self.schedule = schedule_for(self.point, sweep.decomposition)
+        batches = max(round(SECONDS / self.schedule.seconds_a_draw / self.schedule.largest), 1)
+        self._job = Job(0, Method.COUNTING, 8 * self.schedule.largest, (8 + batches) * self.schedule.largest)
+        self._worker.run(Job(0, Method.COUNTING, 0, 1))
+
+    def seconds_a_draw(self) -> float:
+        return self._worker.run(self._job).cpu_seconds / (self._job.stop - self._job.start)
+
+    def floor(self) -> float:
+        program, draws = build_program(self.point, self.schedule.per_block), self.schedule.largest
+        scratch, state = program.scratch, lane_states(np.random.default_rng(0))
+        by_chain = self.point.code.constrains and not self.schedule.per_block
+        count = len(program.window.symbol_times) * (LANES // 2 if by_chain else 1)
+        arguments = (
+            state,
+            scratch.work[: program.noise.normals * LANES],
+            np.zeros(count + LANES, np.uint64),
+            count,
+        )
+        _random_numbers(*arguments, 1)
+        began = time.process_time()
+        _random_numbers(*arguments, draws)
+        return (time.process_time() - began) / draws
+
+    def peer_seconds_a_window(self) -> float:
+        return 1 / peer.windows_per_second(self.point.taps, self.point.m, 5, SECONDS)
+
+
+def fastest(*timers: Callable[[], float]) -> np.ndarray:
+    """Each one's best of several rounds. They take turns, so that a busy spell hits all alike."""
+    return np.min([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0)
+
+
+def against_peer() -> None:
+    difference = peer.check((1.0, 2.0, 1.0), 5, 5)
+    if not difference < 1e-9:
+        sys.exit(f"IT++ is {difference} away from exhaustive search, so it is not doing the same job")
+    print(f"IT++ agrees with exhaustive search to {difference:.0e}. Times are in ns for each window.\n")
+    header(
+        "Case", "Decomposition", "mlmray", "Random numbers alone", "IT++", "Ratio", "Cost against first row"
+    )
+    plain = None
+    for name, arguments in CASES.items():
+        case = Case(*arguments)
+        ours, floor, theirs = 1e9 * fastest(case.seconds_a_draw, case.floor, case.peer_seconds_a_window)
+        ours, floor = ours / len(case.point.times), floor / len(case.point.times)
+        plain = plain or ours
+        kind = "per-block" if case.schedule.per_block else "shared"
+        row(
+            name,
+            kind,
+            f"{ours:.1f}",
+            f"{floor:.1f}",
+            f"{theirs:,.0f}",
+            f"{theirs / ours:.0f}",
+            f"{ours / plain:.1f}",
+        )
+
+
+def without_avx512() -> None:
+    haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+    subprocess.run(
+        [sys.executable, Path(__file__).with_name("run.py"), "kernel"], env=os.environ | haswell, check=True
+    )
+
+
+def against_length() -> None:
+    print("PR2. Times are in ns for each draw, and in brackets for each of its 2m + 1 symbols.\n")
+    header("m", "White", "rho = 0.4")
+    for m in (6, 12, 24, 36, 48, 60):
+        cases = [Case({"channel": "PR2", "m": m, "rho": rho}) for rho in (0, 0.4)]
+        times = 1e9 * fastest(*(case.seconds_a_draw for case in cases))
+        row(m, *(f"{value:.1f} ({value / (2 * m + 1):.2f})" for value in times))

@@ -1,0 +1,47 @@
+"""All benchmarks: python benchmarks/run.py [SECTION ...]. Run it when the machine is otherwise idle."""
+
+from __future__ import annotations
+
+import os
+import platform
+import sys
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import kernel
+import peer
+import rare
+import service
+
+SECTIONS = {
+    "kernel": kernel.against_peer,
+    "avx2": kernel.without_avx512,
+    "length": kernel.against_length,
+    "rare": rare.certify,
+    "memory": service.worker_memory,
+    "convergence": service.convergence_cost,
+    "points": service.many_points,
+    "ray": service.through_ray,
+    "start": service.start_up,
+    "sweeps": service.shipped_sweeps,
+}
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next((line.split(": ")[1] for line in lines if line.startswith("model name")), platform.machine())
+
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or list(SECTIONS)
+    if unknown := set(chosen) - SECTIONS.keys():
+        sys.exit(f"no section {', '.join(sorted(unknown))}; choose from {', '.join(SECTIONS)}")
+    print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in chosen:
+        print(f"\n## {name}\n", flush=True)
+        try:
+            SECTIONS[name]()
+        except peer.PeerError as error:
+            sys.exit(str(error))

@@ -1,0 +1,196 @@
+"""What Ray, the actors and the store add to the kernel. Every Ray here is the product's private one."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+from report import header, row
+
+import mlmray
+from mlmray._cluster.connection import connected
+from mlmray._cluster.environment import private_environment
+from mlmray._estimate.jobs import Result
+from mlmray._estimate.tally import TallyLayout
+from mlmray._spec import load_sweep
+
+SWEEPS = Path(__file__).parents[1] / "sweeps"
+MLMRAY = [sys.executable, "-m", "mlmray"]
+PLAIN = {"channel": "PR2", "snr_db": 5, "m": 5}
+
+
+class Measured(NamedTuple):
+    seconds: float
+    draws: int
+    worker_seconds: float
+    files: int
+    driver_mb: float
+    worker_mb: float
+
+
+def _environment() -> dict[str, str]:
+    """As a user has it: bytecode is kept, and no cluster is named."""
+    unset = ("RAY_ADDRESS", "PYTHONDONTWRITEBYTECODE")
+    return {name: value for name, value in os.environ.items() if name not in unset}
+
+
+def _wall(command: list[Any], **variables: str) -> float:
+    began = time.perf_counter()
+    subprocess.run(command, env=_environment() | variables, check=True, capture_output=True)
+    return time.perf_counter() - began
+
+
+def _sweep(document: dict[str, Any], *options: str) -> Measured:
+    """Run the command from start to exit, and note the peak memory of the driver and of the workers."""
+    with tempfile.TemporaryDirectory() as folder:
+        file, store = Path(folder, "sweep.json"), Path(folder, "store")
+        file.write_text(json.dumps(document))
+        began, peaks = time.perf_counter(), {"driver": 0.0, "worker": 0.0}
+        command = [*MLMRAY, "sweep", file, "--output", store, *options]
+        driver = psutil.Popen(
+            command, env=_environment(), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        while driver.poll() is None:
+            with suppress(psutil.Error, OSError, IndexError):
+                workers = [p for p in driver.children(recursive=True) if p.name().startswith("ray::Worker")]
+                for role, process in [("driver", driver), *(("worker", worker) for worker in workers)]:
+                    peak = Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
+                    peaks[role] = max(peaks[role], int(peak) * 1024 / 1e6)
+            with suppress(psutil.TimeoutExpired):
+                driver.wait(0.5)
+        seconds, result = time.perf_counter() - began, mlmray.open_results(store)
+        if not (result.status == "converged").all():
+            raise RuntimeError(f"{document} did not converge")
+        files = sum(path.is_file() for path in store.rglob("*"))
+        return Measured(
+            seconds, int(result.draws.sum()), float(result.cpu_seconds.sum()), files, *peaks.values()
+        )
+
+
+def worker_memory() -> None:
+    header("Case", "Draws", "Worker's peak, MB")
+    cases: dict[str, dict[str, Any]] = {
+        "PR2 m=5": {"model": PLAIN, "stop": {"epsilon": 1e-3}},
+        "PR2 m=5, more draws": {"model": PLAIN, "stop": {"epsilon": 7e-5}},
+        "EPR4 m=64": {"model": PLAIN | {"channel": "EPR4", "m": 64}},
+        "PR2 m=12, forced per-block: the cache is full": {
+            "model": PLAIN | {"m": 12},
+            "estimator": {"decomposition": "per-block"},
+            "stop": {"epsilon": 6e-3},
+        },
+        "E2PR4 m=40 at 20 and 21 dB, importance sampling": {
+            "model": {"channel": "E2PR4", "m": 40, "snr_db": [20, 21]},
+            "stop": {"relative": 0.3},
+        },
+    }
+    for name, document in cases.items():
+        measured = _sweep(document, "--workers", "1")
+        row(name, f"{measured.draws:.1e}", f"{measured.worker_mb:.0f}")
+
+
+def convergence_cost() -> None:
+    """The real actor, with the jobs of 1,000 workers out, and results made up to their size."""
+    workers, rounds = 1000, 3000
+    sweep = load_sweep({"model": PLAIN | {"snr_db": list(range(20))}, "stop": {"epsilon": 1e-6}})
+    tally = np.ones(TallyLayout(sweep.grid, 1).size, np.int64)
+    header("Results a call", "ms a result, call included", "Results a second", "Load from 1,000 workers")
+    with connected(None, None, lambda _: None):
+        from mlmray._cluster.convergence import Convergence, Request
+        from mlmray._cluster.driver import bundle_seconds
+
+        seconds = bundle_seconds(workers)
+        for together in (1, 10):
+            convergence = Convergence(sweep, dict.fromkeys(range(sweep.size)), f"of-{together}", print)
+            out = convergence.step(Request([], 2 * workers, seconds, workers)).bundles
+            began = time.perf_counter()
+            for i in range(0, rounds, together):
+                jobs = [job for bundle in out[i : i + together] for job in bundle]
+                results = [Result(job, ((job.stop - job.start, tally.copy()),)) for job in jobs]
+                due = i % 100 == 0
+                out += convergence.step(Request(results, together, seconds, workers, due, due)).bundles
+            cost = (time.perf_counter() - began) / rounds
+            row(together, f"{1e3 * cost:.2f}", f"{1 / cost:,.0f}", f"{workers / seconds * cost:.0%}")
+            convergence.close()
+
+
+def many_points() -> None:
+    def points(count: int) -> Measured:
+        snrs = {"start": 0.001, "stop": count / 1000, "step": 0.001}
+        return _sweep({"model": {"channel": "PR1", "m": 2, "snr_db": snrs}, "stop": {"epsilon": 0.02}})
+
+    print("The cost a point is all the time beyond a run of 2 points, the draws included.\n")
+    header("Points", "Seconds", "ms a point", "Driver's peak, MB", "Files")
+    base = min(points(2).seconds for _ in range(2))
+    for count in (1000, 10_000):
+        run = points(count)
+        cost = 1e3 * (run.seconds - base) / count
+        row(f"{count:,}", f"{run.seconds:.1f}", f"{cost:.2f}", f"{run.driver_mb:.0f}", run.files)
+
+
+def through_ray() -> None:
+    def here() -> float:
+        began = time.perf_counter()
+        result = mlmray.evaluate({"model": PLAIN, "stop": {"epsilon": 1e-4}})
+        return int(result.draws) / (time.perf_counter() - began)
+
+    print("From the command's start to its exit, Ray's start included; 2 workers take about a minute.\n")
+    header(
+        "Sweep", "Workers", "Seconds", "Draws a second", "Of the in-process rate a core", "Against 1 worker"
+    )
+    mlmray.evaluate({"model": PLAIN})
+    rate = here()
+    for name, count in (("1 point", 1), ("20 points", 20)):
+        model, rates = PLAIN | {"snr_db": [5 + i / 10 for i in range(count)]}, []
+        for workers in (1, 2):
+            run = _sweep(
+                {"model": model, "stop": {"epsilon": math.sqrt(5.6 * count / (120 * rate))}},
+                "--workers",
+                str(workers),
+            )
+            before, rate = rate, here()
+            rates.append(run.draws / run.seconds)
+            share = rates[-1] / workers / ((before + rate) / 2)
+            row(
+                name,
+                workers,
+                f"{run.seconds:.0f}",
+                f"{rates[-1]:.3g}",
+                f"{share:.0%}",
+                f"{rates[-1] / rates[0]:.2f}",
+            )
+
+
+def start_up() -> None:
+    bare = 'import ray; ray.init(address="local", num_gpus=0, include_dashboard=False); ray.shutdown()'
+    with tempfile.TemporaryDirectory() as folder, private_environment() as variables:
+        sweep = [*MLMRAY, "sweep", SWEEPS / "corr.toml", "--output", Path(folder, "store")]
+        timers = {
+            "A bare start and shutdown of Ray": lambda: _wall([sys.executable, "-c", bare], **variables),
+            "`mlmray sweep sweeps/corr.toml`": lambda: _wall([*sweep, "--restart"]),
+            "The same once it has finished": lambda: _wall(sweep),
+            "`mlmray --help`": lambda: _wall([*MLMRAY, "--help"]),
+        }
+        rounds = [[timer() for timer in timers.values()] for _ in range(6)][1:]
+    header("Command", "Seconds, median of 5")
+    for name, times in zip(timers, zip(*rounds, strict=True), strict=True):
+        row(name, f"{statistics.median(times):.2f}")
+
+
+def shipped_sweeps() -> None:
+    header("Sweep", "Points", "Seconds", "Seconds to verify")
+    with tempfile.TemporaryDirectory() as folder:
+        for file in sorted(SWEEPS.glob("*.toml")):
+            store = Path(folder, file.stem)
+            seconds = _wall([*MLMRAY, "sweep", file, "--output", store]), _wall([*MLMRAY, "verify", store])
+            row(file.name, load_sweep(file).size, *(f"{value:.0f}" for value in seconds))
