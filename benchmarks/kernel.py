@@ -20,7 +20,7 @@ from mlmray._estimate.jobs import Job
 from mlmray._estimate.kernels.random import fill_normals, fill_words
 from mlmray._estimate.program import build_program
 from mlmray._estimate.streams import lane_states
-from mlmray._estimate.tables import LANES
+from mlmray._estimate.tables import LANES, Scratch
 from mlmray._estimate.worker import Worker
 from mlmray._spec import load_sweep
 
@@ -45,10 +45,11 @@ CASES: dict[str, tuple[dict[str, Any], str]] = {
 
 
 @numba.njit
-def _random_numbers(state: np.ndarray, work: np.ndarray, words: np.ndarray, count: int, draws: int) -> None:
+def _random_numbers(state: np.ndarray, scratch: Scratch, words: int, normals: int, draws: int) -> None:
     for _ in range(0, draws, LANES):
-        fill_words(state, words, count)
-        fill_normals(state, work, 0, len(work) // LANES, 1.0)
+        for done in range(0, words, LANES // 2):
+            fill_words(state, scratch.words, min(words - done, LANES // 2))
+        fill_normals(state, scratch, LANES, normals, 1.0)
 
 
 class Case:
@@ -71,13 +72,8 @@ class Case:
         program, draws = build_program(self.point, self.schedule.per_block), self.schedule.largest
         scratch, state = program.scratch, lane_states(np.random.default_rng(0))
         by_chain = self.point.code.constrains and not self.schedule.per_block
-        count = len(program.window.symbol_times) * (LANES // 2 if by_chain else 1)
-        arguments = (
-            state,
-            scratch.work[: program.noise.normals * LANES],
-            np.zeros(count + LANES, np.uint64),
-            count,
-        )
+        count = len(program.whole.written) * (LANES // 2 if by_chain else 1)
+        arguments = state, scratch, count, program.noise.normals
         _random_numbers(*arguments, 1)
         began = time.process_time()
         _random_numbers(*arguments, draws)

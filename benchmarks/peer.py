@@ -88,7 +88,9 @@ def _equalise(
 ) -> tuple[float, np.ndarray]:
     """IT++'s rate, and its log-ratio of −1 to +1 for each window's centre."""
     command = [str(part) for part in (build(), seconds, WINDOWS_PER_CALL, m, sigma2, *taps)]
-    done = subprocess.run(command, input=windows.tobytes(), capture_output=True)
+    # IT++ uses OpenMP, and the time that a second thread spins would be charged to it.
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
+    done = subprocess.run(command, input=windows.tobytes(), capture_output=True, env=one_thread)
     if done.returncode:
         cause = done.stderr.decode(errors="replace").strip()
         raise PeerError(

@@ -62,7 +62,8 @@ def _reporting_a_lost_cluster() -> Iterator[None]:
         yield
     except (RayError, ConnectionError) as error:
         raise RunError(
-            f"lost the Ray cluster: {last_line(error)}. What was saved is kept, and the same command continues."
+            f"lost the Ray cluster: {last_line(error)}. What was saved is kept, and the same "
+            "command continues."
         ) from error
 
 

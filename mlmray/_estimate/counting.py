@@ -13,7 +13,6 @@ from mlmray._estimate.inputs import NO_CHAIN, build_chain
 from mlmray._estimate.kernels.counting import count_draws
 from mlmray._estimate.program import Program, build_program
 from mlmray._estimate.streams import lane_states
-from mlmray._estimate.tables import Groups
 from mlmray._estimate.tally import TallyLayout
 from mlmray._estimate.window import unit_sigma2, without_snr
 from mlmray._model.point import Point
@@ -48,10 +47,7 @@ class Counter:
         if self._per_block:
             all_groups = draw_groups(program, draws, rng, self._cache)
         else:
-            symbols = np.zeros((1, len(program.window.symbol_times)), np.int8)
-            all_groups = iter(
-                [Groups(np.array([draws]), symbols, np.zeros(1, np.intp), program.factor[None])]
-            )
+            all_groups = iter([program.whole._replace(draws=np.array([draws]))])
         for groups in all_groups:
             count_draws(
                 state,

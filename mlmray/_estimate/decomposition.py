@@ -41,6 +41,13 @@ def deciding_symbols(window: Window) -> np.ndarray:
     return np.union1d(_off_centre_symbols(window), jitter)
 
 
+def fixed_symbols(window: Window) -> np.ndarray:
+    """Those that a group of draws has in common. A code ties all the others to the deciding ones."""
+    if window.point.code.constrains:
+        return np.arange(len(window.symbol_times))
+    return deciding_symbols(window)
+
+
 def normals_needed(window: Window) -> int:
     return len(window.point.times) * len(window.searched)
 

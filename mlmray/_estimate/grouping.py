@@ -6,15 +6,15 @@ Reusing one sampled block for many draws would make them dependent, and Hoeffdin
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from mlmray._estimate.cache import Cache
-from mlmray._estimate.decomposition import block_factors, deciding_symbols, normals_needed
+from mlmray._estimate.decomposition import block_factors, deciding_symbols, fixed_symbols, normals_needed
 from mlmray._estimate.inputs import list_sequences, sample_sequences
 from mlmray._estimate.program import Program
 from mlmray._estimate.tables import Groups
+from mlmray._estimate.trellis import fixed_fields
 from mlmray._estimate.window import Window
 
 _MOST_LISTED = 2**15
@@ -22,24 +22,9 @@ _LISTED_BYTES = 48 * 2**20
 _SLICE_BYTES = 2**21
 
 
-@dataclass(frozen=True)
-class _Listing:
-    probabilities: np.ndarray
-    symbols: np.ndarray
-    factor_of: np.ndarray
-    factors: np.ndarray
-
-
-def _fixed_symbols(window: Window) -> np.ndarray:
-    """A code ties the other symbols to the deciding ones, so its groups fix them all."""
-    if window.point.code.constrains:
-        return np.arange(len(window.symbol_times))
-    return deciding_symbols(window)
-
-
 def list_groups(window: Window, limit: int = _MOST_LISTED) -> tuple[np.ndarray, np.ndarray] | None:
     """Each group's symbols and probability, if they are few and their factors fit the cache together."""
-    fixed = _fixed_symbols(window)
+    fixed = fixed_symbols(window)
     listed = list_sequences(window.point.code, window.symbol_times[fixed], limit)
     if listed is None or len(listed[0]) * 4 * len(window.matched[0]) * normals_needed(window) > _LISTED_BYTES:
         return None
@@ -75,26 +60,32 @@ def _decompose(program: Program, keys: np.ndarray, cache: Cache) -> np.ndarray:
     return factors
 
 
-def _listing(program: Program, cache: Cache) -> _Listing | bool:
+def _groups(program: Program, symbols: np.ndarray, factor_of: np.ndarray, factors: np.ndarray) -> Groups:
+    """With one draw in each."""
+    fields = fixed_fields(program.window, symbols).astype(program.precision)
+    return Groups(np.ones(len(symbols), np.int64), symbols, fields, program.whole.written, factor_of, factors)
+
+
+def _listing(program: Program, cache: Cache) -> tuple[Groups, np.ndarray] | tuple[()]:
     listed = list_groups(program.window)
     if listed is None:
-        return False
+        return ()
     keys, factor_of = _distinct(program.window, listed[0])
-    return _Listing(listed[1], listed[0], factor_of, _decompose(program, keys, cache))
+    return _groups(program, listed[0], factor_of, _decompose(program, keys, cache)), listed[1]
 
 
 def draw_groups(program: Program, draws: int, rng: np.random.Generator, cache: Cache) -> Iterator[Groups]:
     window = program.window
-    listing = cache.get(("listing", window.point), lambda: _listing(program, cache))
-    if isinstance(listing, _Listing):
-        counts = rng.multinomial(draws, listing.probabilities)
-        yield Groups(counts, listing.symbols, listing.factor_of, listing.factors)
+    if listing := cache.get(("listing", window.point), lambda: _listing(program, cache)):
+        groups, probabilities = listing
+        yield groups._replace(draws=rng.multinomial(draws, probabilities))
         return
 
     # Too many to list: sample the blocks themselves, and cache their decompositions one by one.
-    length = 4 * _slice_length(window)
+    length, fixed = 4 * _slice_length(window), fixed_symbols(window)
     for start in range(0, draws, length):
-        symbols = sample_sequences(window.point.code, window.symbol_times, min(length, draws - start), rng)
+        symbols = np.zeros((min(length, draws - start), len(window.symbol_times)), np.int8)
+        symbols[:, fixed] = sample_sequences(window.point.code, window.symbol_times[fixed], len(symbols), rng)
         keys, factor_of = _distinct(window, symbols)
         names = [(window.point.key, np.packbits(key > 0).tobytes()) for key in keys]
         factors = [cache.find(name) for name in names]
@@ -102,4 +93,4 @@ def draw_groups(program: Program, draws: int, rng: np.random.Generator, cache: C
         for i, factor in zip(missing, _decompose(program, keys[missing], cache), strict=True):
             factors[i] = factor.copy()  # A view would keep the whole slice alive after its eviction.
             cache.keep(names[i], factors[i])
-        yield Groups(np.ones(len(symbols), np.int64), symbols, factor_of, np.array(factors))
+        yield _groups(program, symbols, factor_of, np.array(factors))

@@ -44,7 +44,7 @@ class Weigher:
             lane_states(rng),
             program.scratch,
             program.noise,
-            program.factor,
+            program.whole,
             program.detector,
             proposal,
             self._trail,

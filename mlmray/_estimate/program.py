@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlmray._estimate.decomposition import normals_needed
+from mlmray._estimate.decomposition import fixed_symbols, normals_needed
 from mlmray._estimate.inputs import chain_states
 from mlmray._estimate.shared import SharedFactor, shared_factor
-from mlmray._estimate.tables import GENERATORS, LANES, SYMBOL_ROWS, Detector, NoiseRows, Scratch, Sums
+from mlmray._estimate.tables import GENERATORS, LANES, SYMBOL_ROWS, Detector, Groups, NoiseRows, Scratch, Sums
 from mlmray._estimate.trellis import build_detector
 from mlmray._estimate.window import Window
 from mlmray._model.point import Point
@@ -19,12 +19,12 @@ _TIE = 1e-10
 
 @dataclass(frozen=True)
 class Program:
-    """`factor` has the weights of `noise.sums`, unless each block brings its own."""
+    """`whole` is all blocks as one group, with the shared factor. Per block, it only lends `written`."""
 
     window: Window
     shared: SharedFactor
     noise: NoiseRows
-    factor: np.ndarray
+    whole: Groups
     detector: Detector
     scratch: Scratch
 
@@ -68,10 +68,22 @@ def build_program(point: Point, per_block: bool, precise: bool = False) -> Progr
     normals = used.shape[1]
     matched_at = normals_at + LANES * normals
     sums = Sums.of(used, normals_at + LANES * np.arange(normals), matched_at)
-    detector, size = build_detector(window, matched_at, precision)
+    fixed = fixed_symbols(window) if per_block else np.zeros(0, int)
+    detector, size = build_detector(window, fixed, matched_at, precision)
+    varying = np.setdiff1d(np.arange(len(window.symbol_times)), fixed)
+    whole = Groups(
+        draws=np.zeros(1, np.int64),
+        symbols=np.zeros((1, len(window.symbol_times)), np.int8),
+        fields=np.zeros((1, window.matched[1].size), precision),
+        written=np.union1d(varying, window.symbol_index(np.array(point.times))).astype(np.uint32),
+        factor_of=np.zeros(1, np.intp),
+        factors=factor[None].astype(precision),
+    )
 
-    # Enough for a word a symbol, a half word a lane, or a word a level of the graph of rivals.
-    words = _aligned(max(2 * len(window.symbol_times), LANES) + 2 * GENERATORS, np.uint64)
+    # Enough for half a word a normal or coded symbol, or a word a level of the graph of rivals.
+    words = _aligned(
+        max(2 * len(window.symbol_times), LANES // 2 * (normals + 1)) + 2 * GENERATORS, np.uint64
+    )
     scratch = Scratch(
         work=_aligned(size, precision),
         words=words,
@@ -81,4 +93,4 @@ def build_program(point: Point, per_block: bool, precise: bool = False) -> Progr
         slots=np.zeros(len(point.times), np.uint32),
     )
     noise = NoiseRows(normals_at, normals, gates.astype(np.uint32), sums)
-    return Program(window, shared, noise, factor.astype(precision), detector, scratch)
+    return Program(window, shared, noise, whole, detector, scratch)

@@ -8,7 +8,7 @@ from mlmray._estimate.tables import GENERATORS
 from mlmray._model.point import Point
 
 # Box–Muller's radius comes from 39 bits, which ends the normal at 7.4σ. Only the last of those 2^39
-# steps departs from the true law, so a draw with k normals does with a chance of at most k·2^−39.
+# steps departs from the true law, so a draw with k pairs of normals does with a chance of at most k·2^−39.
 CUT_OFF_MASS = 2.0**-39
 
 

@@ -39,13 +39,16 @@ class Sums(NamedTuple):
 
     @classmethod
     def of(cls, used: np.ndarray, sources: np.ndarray, target: int) -> Sums:
-        """From a boolean matrix that tells which of the `sources` each sum has."""
-        starts = np.append(0, np.cumsum(used.sum(axis=1)))
-        return cls(starts.astype(np.uint32), sources[np.nonzero(used)[1]].astype(np.uint32), target)
+        """From a boolean array whose last axis tells which of the `sources` a sum has."""
+        starts = np.append(0, np.cumsum(used.sum(axis=-1)))
+        return cls(
+            starts.astype(np.uint32), np.broadcast_to(sources, used.shape)[used].astype(np.uint32), target
+        )
 
 
 class Detector(NamedTuple):
-    """Each of `rows` is (target, a, b, c), and means target = max(a + cost, b + cost) + c.
+    """Each of `rows` is a butterfly (first, second, a, b, extra, early). Both outputs are
+    max(a + cost, b + cost), with costs of their own. `extra` is added to b if early, and else to second.
 
     Afterwards minus − plus + lead is the best score with −1 at the centre, less the best with +1.
     """
@@ -72,10 +75,15 @@ class NoiseRows(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """Draws whose blocks share a factor. `symbols` is ±1 where the group fixes one, and 0 elsewhere."""
+    """Draws whose blocks share a factor. `symbols` is ±1 where the group fixes one, and 0 elsewhere.
+
+    `fields` is what the fixed symbols add to the fields. Only the symbols in `written` get their rows.
+    """
 
     draws: np.ndarray
     symbols: np.ndarray
+    fields: np.ndarray
+    written: np.ndarray
     factor_of: np.ndarray
     factors: np.ndarray
 

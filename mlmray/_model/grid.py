@@ -30,6 +30,7 @@ def _graded(*knots: tuple[float, float]) -> Thresholds:
 def default_grid(instants: int) -> Grid:
     """The same for every SNR, and coarser along the joint axes the more of them there are."""
     r = _graded(
+        (-1500, 100),
         (-500, 25),
         (-300, 5),
         (-100, 2),

@@ -6,7 +6,7 @@ from scipy import stats
 from mlmray._estimate.kernels.random import fill_normals, fill_words, normal_pair
 from mlmray._estimate.kernels.simd import load, store
 from mlmray._estimate.streams import lane_states
-from mlmray._estimate.tables import GENERATORS, LANES
+from mlmray._estimate.tables import GENERATORS, LANES, Scratch
 
 
 @numba.njit
@@ -15,14 +15,14 @@ def words_from(state, words):
 
 
 @numba.njit
-def normals_from(state, values):
-    fill_normals(state, values, 0, len(values) // LANES, 1.0)
+def normals_from(state, scratch):
+    fill_normals(state, scratch, 0, len(scratch.work) // LANES, 1.0)
 
 
 @numba.njit
-def transform(words, first, second):
-    for offset in range(0, len(words), GENERATORS):
-        a, b = normal_pair(load(words, offset, GENERATORS), 1.0)
+def transform(high, low, first, second):
+    for offset in range(0, len(high), LANES):
+        a, b = normal_pair(load(high, offset, LANES), load(low, offset, LANES), 1.0)
         store(first, offset, a)
         store(second, offset, b)
 
@@ -40,15 +40,16 @@ def test_each_lane_is_numpys_sfc64():
 
 def test_normals_are_box_muller_out_to_the_cut_off():
     rng = np.random.default_rng(2)
-    words = rng.bit_generator.random_raw(2**16)
+    size = 2**16
     # Shifting the radius's bits reaches every depth of the tail, the very last step included.
-    radii = (words >> np.uint64(25)) >> rng.integers(0, 41, len(words)).astype(np.uint64)
-    words = (radii << np.uint64(25)) | (words & np.uint64(2**25 - 1))
-    first, second = np.zeros((2, len(words)), np.float32)
-    transform(words, first, second)
+    steps = rng.integers(2**39, size=size) >> rng.integers(41, size=size)
+    turns, signs = rng.integers(2**23, size=size), rng.integers(2, size=(2, size))
+    high, low = signs[0] << 31 | steps >> 8, signs[1] << 31 | (steps & 0xFF) << 23 | turns
+    first, second = np.zeros((2, size), np.float32)
+    transform(high.astype(np.uint32), low.astype(np.uint32), first, second)
+    first, second = first * (1 - 2 * signs[0]), second * (1 - 2 * signs[1])
 
-    radius = np.sqrt(-2 * np.log((radii + 0.5) * 2.0**-39)) * (1 - 2.0 * (words & np.uint64(1)))
-    angle = ((words << np.uint64(7)) | np.uint64(128)).astype(np.uint32).view(np.int32) * (np.pi * 2.0**-32)
+    radius, angle = np.sqrt(-2 * np.log((steps + 0.5) * 2.0**-39)), turns * 2.0**-23 * np.pi / 2
     assert np.abs(radius).max() == pytest.approx(7.447, abs=1e-3)
     # A few roundings of 2^-24 each, and the uniform's own rounding, which the root magnifies near zero.
     allowed = 6 * 2.0**-24 * (np.abs(radius) + 1 / np.abs(radius))
@@ -58,7 +59,10 @@ def test_normals_are_box_muller_out_to_the_cut_off():
 
 def test_normals_are_standard_and_uncorrelated():
     values = np.zeros(2**22, np.float32)
-    normals_from(lane_states(np.random.default_rng(3)), values)
+    words = np.zeros(len(values) // 2, np.uint64)
+    normals_from(
+        lane_states(np.random.default_rng(3)), Scratch(values, words, words.view(np.uint32), 0, 0, 0)
+    )
     assert stats.kstest(values.astype(float), "norm").pvalue > 1e-4
     for lag in (1, GENERATORS, 2 * GENERATORS, LANES):
         for series in (values.astype(float), values.astype(float) ** 2):

@@ -65,7 +65,7 @@ def test_rare_reference_values(case):
 def test_one_tap_gives_the_gaussian_law(m):
     result = mlmray.evaluate({"model": {"channel": [0.7], "snr_db": [-3, 4, 10], "m": m}})
     snr = 10 ** (result.snr_db / 10)
-    exact = {"p_error": norm.sf(np.sqrt(snr)), "cdf": norm.cdf(((2 * snr + result.r) / (2 * np.sqrt(snr))))}
+    exact = {"p_error": norm.sf(np.sqrt(snr)), "cdf": norm.cdf((2 * snr + result.r) / (2 * np.sqrt(snr)))}
     for name, value in exact.items():
         assert ((result[f"{name}_lower"] <= value) & (value <= result[f"{name}_upper"])).all()
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mlmray._estimate.kernels.compiler import kernel, step
-from mlmray._estimate.kernels.detector import add_up, detect
+from mlmray._estimate.kernels.detector import detect, match_noise
 from mlmray._estimate.kernels.random import fill_normals, fill_words
 from mlmray._estimate.kernels.simd import (
     absolute,
@@ -38,11 +38,12 @@ _ALL_LANES = np.uint64(2**64 - 1)
 
 
 @step
-def _independent_symbols(state: np.ndarray, scratch: Scratch, symbols: np.ndarray) -> None:
+def _independent_symbols(state: np.ndarray, scratch: Scratch, groups: Groups, group: int) -> None:
     """Copy the group's symbols to all lanes, and toss a coin in each lane where it has a 0."""
-    fill_words(state, scratch.words, len(symbols))
-    for i in range(len(symbols)):
-        word = scratch.words[i] if symbols[i] == 0 else _ALL_LANES * np.uint64(symbols[i] > 0)
+    fill_words(state, scratch.words, len(groups.written))
+    for k, i in enumerate(groups.written):
+        symbol = groups.symbols[group, i]
+        word = scratch.words[k] if symbol == 0 else _ALL_LANES * np.uint64(symbol > 0)
         store(scratch.work, SYMBOL_ROWS + i * LANES, signs(word))
 
 
@@ -144,11 +145,11 @@ def count_draws(
             if len(chain.moves):
                 _coded_symbols(state, scratch, chain)
             else:
-                _independent_symbols(state, scratch, groups.symbols[group])
-            fill_normals(state, work, noise.normals_at, noise.normals, sigma)
+                _independent_symbols(state, scratch, groups, group)
+            fill_normals(state, scratch, noise.normals_at, noise.normals, sigma)
             _gate_jitter(work, noise.gates)
-            add_up(work, noise.sums, factor, 0, len(noise.sums.starts) - 1)
-            detect(work, detector, 2 / (sigma * sigma))
+            match_noise(work, noise.sums, factor)
+            detect(work, detector, groups.fields[group], 2 / (sigma * sigma))
             _find_cells(scratch, detector.soft, instants)
             lanes = min(LANES, groups.draws[group] - done)
             if instants == 1:

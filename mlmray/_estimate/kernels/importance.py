@@ -7,13 +7,14 @@ import math
 import numpy as np
 
 from mlmray._estimate.kernels.compiler import kernel, step
-from mlmray._estimate.kernels.detector import add_up, detect
+from mlmray._estimate.kernels.detector import detect, match_noise
 from mlmray._estimate.kernels.random import fill_normals, fill_words
 from mlmray._estimate.tables import (
     CLASSES,
     LANES,
     SYMBOL_ROWS,
     Detector,
+    Groups,
     NoiseRows,
     Proposal,
     Scratch,
@@ -105,7 +106,7 @@ def weigh_draws(
     state: np.ndarray,
     scratch: Scratch,
     noise: NoiseRows,
-    factor: np.ndarray,
+    whole: Groups,
     detector: Detector,
     proposal: Proposal,
     trail: Trail,
@@ -116,12 +117,12 @@ def weigh_draws(
     work, matched = scratch.work, noise.sums.target
     total = largest = 0.0
     for done in range(0, draws, LANES):
-        fill_normals(state, work, noise.normals_at, noise.normals, math.sqrt(proposal.sigma2))
-        add_up(work, noise.sums, factor, 0, len(noise.sums.starts) - 1)
+        fill_normals(state, scratch, noise.normals_at, noise.normals, math.sqrt(proposal.sigma2))
+        match_noise(work, noise.sums, whole.factors[0])
         lanes = min(LANES, draws - done)
         for lane in range(lanes):
             _draw_rival(state, scratch, matched, proposal, trail, lane)
-        detect(work, detector, 2 / proposal.sigma2)
+        detect(work, detector, whole.fields[0], 2 / proposal.sigma2)
         for lane in range(lanes):
             if work[detector.soft + lane] >= -tie:
                 term = trail.discounts[lane] / _sum_over_rivals(work, matched, proposal, trail, lane)

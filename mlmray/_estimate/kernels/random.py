@@ -9,26 +9,27 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from mlmray._estimate.kernels.compiler import step
-from mlmray._estimate.kernels.simd import convert, fma, load, maximum, reinterpret, sqrt, store
-from mlmray._estimate.tables import GENERATORS, LANES
+from mlmray._estimate.kernels.simd import convert, fma, load, reinterpret, sqrt, store
+from mlmray._estimate.tables import GENERATORS, LANES, ONE_BITS, Scratch
 
+_PAIRS = LANES // 2
 _ROOT_HALF_BITS = 0x3F3504F3  # √½ as a float32
-_MINUS_TWO_LN_2 = -2 * math.log(2)
-
-# Chebyshev interpolants, lowest power first. Each is exact to float32's rounding on its interval.
-_Chebyshev = np.polynomial.Chebyshev
+_SIGN_BIT = 0x80000000
 
 
 def _fit(function: Any, degree: int, low: float, high: float) -> tuple[float, ...]:
-    fitted = _Chebyshev.interpolate(function, degree, [low, high]).convert(kind=np.polynomial.Polynomial)
+    """The Chebyshev interpolant, lowest power first. Each below is exact to float32's rounding."""
+    fitted = Chebyshev.interpolate(function, degree, [low, high]).convert(kind=Polynomial)
     return tuple(float(np.float32(coefficient)) for coefficient in fitted.coef)
 
 
-_LOG = _fit(lambda x: -2 * np.log1p(x) / x, 8, math.sqrt(0.5) - 1, math.sqrt(2) - 1)
-_SIN = _fit(lambda square: np.sin(np.sqrt(square)) / np.sqrt(square), 4, 0, (math.pi / 2) ** 2)
-_COS = _fit(lambda square: np.cos(np.sqrt(square)), 4, 0, (math.pi / 2) ** 2)
+# −log₂(1 + x)/x; and, in x², sin(x·π/2)/x and cos(x·π/2).
+_LOG = _fit(lambda x: -np.log1p(x) / math.log(2) / x, 8, math.sqrt(0.5) - 1, math.sqrt(2) - 1)
+_SIN = _fit(lambda square: np.sin(np.sqrt(square) * math.pi / 2) / np.sqrt(square), 3, 0, 0.25)
+_COS = _fit(lambda square: np.cos(np.sqrt(square) * math.pi / 2), 3, 0, 0.25)
 
 
 @step
@@ -62,41 +63,49 @@ def fill_words(state: np.ndarray, words: np.ndarray, count: int) -> None:
 
 
 @step
-def _quartic(x: Any, c: Any) -> Any:
-    return fma(fma(fma(fma(x, c[4], c[3]), x, c[2]), x, c[1]), x, c[0])
+def _cubic(x: Any, c: Any) -> Any:
+    return fma(fma(fma(x, c[3], c[2]), x, c[1]), x, c[0])
 
 
 @step
-def normal_pair(word: Any, deviation: float) -> Any:
-    """Box–Muller: the top 39 bits of each word give a radius, the next 24 an angle, the last a sign."""
-    high = convert(convert(word >> 33, np.uint32), np.float32)
-    middle = convert(convert(word >> 25, np.uint32) & 0xFF, np.float32)
-    uniform = fma(high, 2.0**-31, fma(middle, 2.0**-39, 2.0**-40))
+def normal_pair(high: Any, low: Any, deviation: float) -> Any:
+    """Box–Muller on two 32-bit words, with as few multiplications as possible.
 
-    # uniform = 2^exponent · (1 + x), with 1 + x between √½ and √2.
-    shifted = reinterpret(uniform, np.uint32) + (0x3F800000 - _ROOT_HALF_BITS)
-    exponent = convert((shifted >> 23) - 127, np.float32)
+    From the top, `high` has a sign and 31 bits of the radius. `low` has the other sign, 8 more bits of the
+    radius, and 23 of an angle within one quadrant.
+    """
+    fraction = reinterpret(((low >> 8) & 0x7F8000) | (ONE_BITS | 0x4000), np.float32) - 1.0
+    scaled_uniform = convert(high & 0x7FFFFFFF, np.float32) + fraction
+
+    # uniform = (1 + x) / 2^depth, with 1 + x between √½ and √2.
+    shifted = reinterpret(scaled_uniform, np.uint32) + (ONE_BITS - _ROOT_HALF_BITS)
+    depth = convert((127 + 31) - (shifted >> 23), np.float32)
     x = reinterpret((shifted & 0x7FFFFF) + _ROOT_HALF_BITS, np.float32) - 1.0
-    upper = fma(fma(fma(x, _LOG[8], _LOG[7]), x, _LOG[6]), x, _LOG[5])
-    square = x * x
-    log_ratio = fma(upper * x, square * square, _quartic(x, _LOG))
-    radius = sqrt(maximum(fma(log_ratio, x, exponent * _MINUS_TWO_LN_2), 0.0)) * deviation
+    ratio = fma(fma(fma(fma(x, _LOG[8], _LOG[7]), x, _LOG[6]), x, _LOG[5]), x, _LOG[4])
+    ratio = fma(fma(fma(fma(ratio, x, _LOG[3]), x, _LOG[2]), x, _LOG[1]), x, _LOG[0])
+    radius_over_root_2 = sqrt(fma(ratio, x, depth)) * (deviation * math.sqrt(math.log(2)))
 
-    # The angle covers half a turn, and the sign the other half.
-    low = convert(word, np.uint32)
-    angle = convert((low << 7) | 0x80, np.float32) * (math.pi * 2.0**-32)
-    signed = reinterpret(reinterpret(radius, np.uint32) ^ (low << 31), np.float32)
+    # The angle is measured from the quadrant's diagonal.
+    angle = reinterpret((low & 0x7FFFFF) | ONE_BITS, np.float32) - 1.5
     square = angle * angle
-    return signed * _quartic(square, _COS), signed * angle * _quartic(square, _SIN)
+    sine, cosine = angle * _cubic(square, _SIN), _cubic(square, _COS)
+    first = reinterpret((cosine - sine) * radius_over_root_2, np.uint32) ^ (high & _SIGN_BIT)
+    second = reinterpret((cosine + sine) * radius_over_root_2, np.uint32) ^ (low & _SIGN_BIT)
+    return reinterpret(first, np.float32), reinterpret(second, np.float32)
 
 
 @step
-def fill_normals(state: np.ndarray, work: np.ndarray, start: int, rows: int, deviation: float) -> None:
-    """Fill `rows` rows of `work`, from the flat offset `start`, with independent N(0, deviation²)."""
-    a, b, c, counter = _read(state)
-    for offset in range(start, start + rows * LANES, 2 * GENERATORS):
-        word, a, b, c, counter = _advance(a, b, c, counter)
-        first, second = normal_pair(word, deviation)
-        store(work, offset, first)
-        store(work, offset + GENERATORS, second)
-    _write(state, a, b, c, counter)
+def fill_normals(state: np.ndarray, scratch: Scratch, start: int, rows: int, deviation: float) -> None:
+    """Fill `rows` rows of the work array, from the offset `start`, with independent N(0, deviation²).
+
+    The words come first, in a pass of their own: one loop for both would wait on its own results.
+    """
+    fill_words(state, scratch.words, rows * _PAIRS)
+    for offset in range(0, rows * LANES, 2 * _PAIRS):
+        high, low = (
+            load(scratch.half_words, offset, _PAIRS),
+            load(scratch.half_words, offset + _PAIRS, _PAIRS),
+        )
+        first, second = normal_pair(high, low, deviation)
+        store(scratch.work, start + offset, first)
+        store(scratch.work, start + offset + _PAIRS, second)
