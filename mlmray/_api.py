@@ -54,7 +54,10 @@ def evaluate(path_or_dict: str | os.PathLike[str] | Mapping[str, Any]) -> xr.Dat
 
 
 def open_results(store: str | os.PathLike[str]) -> xr.Dataset:
-    """Open a store, by path or URL, even while its sweep runs. Values are read when first used."""
+    """Open a store, by path or URL, even while its sweep runs.
+
+    Up to 256 MiB is read at once. A larger store is read as it is used, so open it again after a new run.
+    """
     from mlmray._results.dataset import open_store
 
     return open_store(store)

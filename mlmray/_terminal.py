@@ -8,7 +8,7 @@ from types import TracebackType
 from typing import Any
 
 from mlmray._estimate.jobs import Progress
-from mlmray._text import duration, printable, quantity
+from mlmray._text import duration, printable_lines, quantity
 
 _SECONDS_BETWEEN_LINES = 5.0
 
@@ -30,9 +30,9 @@ class Reporter:
 
     def notify(self, message: str) -> None:
         if self._bar:
-            self._bar.console.print(printable(message), markup=False, highlight=False, emoji=False)
+            self._bar.console.print(printable_lines(message), markup=False, highlight=False, emoji=False)
         else:
-            print(printable(message), file=sys.stderr, flush=True)
+            print(printable_lines(message), file=sys.stderr, flush=True)
 
     def progress(self, progress: Progress, points: int, workers: int) -> None:
         now = time.monotonic()

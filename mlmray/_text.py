@@ -4,8 +4,19 @@ from __future__ import annotations
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that a name cannot steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+    """With control characters and invisible spaces spelt out, so that text cannot steer the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def spelt(value: object) -> str:
+    """A value as a sweep file has it. A number is the shortest text that reads back as it: 1, or 0.6."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def quantity(value: float) -> str:

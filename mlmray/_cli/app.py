@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from mlmray._errors import InputError, RunError
-from mlmray._text import printable
+from mlmray._text import printable_lines
 from mlmray._version import __version__
 
 app = typer.Typer(
@@ -148,7 +148,7 @@ def plot(
         chosen.setdefault(key.strip(), []).append(value.strip())
     selection = {key: values if len(values) > 1 else values[0] for key, values in chosen.items()}
     save(draw(open_store(store), kind, selection), output)
-    print(f"Saved {printable(str(output))}")
+    print(f"Saved {printable_lines(str(output))}")
 
 
 @app.command()
@@ -192,7 +192,7 @@ def submit(
 
 
 def _leave(code: int, message: str) -> NoReturn:
-    print(printable(message), file=sys.stderr)
+    print(printable_lines(message), file=sys.stderr)
     sys.exit(code)
 
 

@@ -11,7 +11,7 @@ from mlmray._model.sweep import Sweep
 from mlmray._results import manifest
 from mlmray._results.extension import check_continues
 from mlmray._results.location import is_url, locate, opening
-from mlmray._text import duration, printable, quantity
+from mlmray._text import duration, printable_lines, quantity
 
 
 def _shares(counts: Counter[str]) -> str:
@@ -50,7 +50,7 @@ def print_plan(sweep: Sweep, output: str | None) -> None:
         "store": f"{quantity(size)}B before compression, in {output}{note}",
     }
     for name, text in lines.items():
-        print(printable(f"{name:15}{text}"))
+        print(printable_lines(f"{name:15}{text}"))
     for name, reason in sweep.outputs.left_out.items():
         print(f"warning: {name} is left out: {reason}.")
     if cost.obstacles:

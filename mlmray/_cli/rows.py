@@ -13,15 +13,13 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from typing import Any
 
 from mlmray._results.table import Table, shortfalls
-from mlmray._text import printable, quantity
+from mlmray._text import printable, quantity, spelt
 
 _MOST_SUMMARY_ROWS = 200
 
 
-def label(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return printable(str(value).removesuffix(".0") if isinstance(value, float) else str(value))
+def _label(value: object) -> str:
+    return printable(spelt(value))
 
 
 def _probability(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
@@ -32,7 +30,7 @@ def _probability(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
     return f"{rounded:#.4g}" if rounded >= 1e-3 else f"{rounded:.3e}" if rounded else "0"
 
 
-def print_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def _print_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     for row in (header, *rows):
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
@@ -53,12 +51,12 @@ def _cells(row: dict[str, Any]) -> dict[str, str]:
 
 
 def print_table(table: Table) -> None:
-    fixed = ", ".join(f"{key}={label(value)}" for key, value in table.fixed.items())
+    fixed = ", ".join(f"{key}={_label(value)}" for key, value in table.fixed.items())
     print(f"{fixed}\nEach point's bounds hold with confidence {table.confidence}.\n")
-    rows = [{key: label(row[key]) for key in table.swept} | _cells(row) for row in table.rows]
+    rows = [{key: _label(row[key]) for key in table.swept} | _cells(row) for row in table.rows]
     any_weighted = any(row["estimator"] == "importance" for row in rows)
     header = [key for key in rows[0] if key != "estimator" or any_weighted]
-    print_columns(header, [[row[key] for key in header] for row in rows])
+    _print_columns(header, [[row[key] for key in header] for row in rows])
 
 
 def print_summary(table: Table, store: str) -> None:

@@ -7,7 +7,7 @@ import shlex
 from mlmray._cluster.jobs_api import submit_job
 from mlmray._model.sweep import Sweep
 from mlmray._results.location import is_url
-from mlmray._text import printable
+from mlmray._text import printable_lines
 
 
 def submit_sweep(sweep: Sweep, address: str, output: str | None, workers: int | None, restart: bool) -> None:
@@ -17,7 +17,7 @@ def submit_sweep(sweep: Sweep, address: str, output: str | None, workers: int | 
     where = "" if is_url(output) else "   (on the cluster's head: the path is on its disk)"
     server = shlex.quote(address)
     print(
-        printable(
+        printable_lines(
             f"Submitted {job}. It runs on without this machine.\n\n"
             f"follow  ray job logs {job} --follow --address {server}\n"
             f"stop    ray job stop {job} --address {server}\n"

@@ -12,7 +12,7 @@ from mlmray._reference.verify import default_windows, verify_point
 from mlmray._results import manifest
 from mlmray._results.dataset import open_store
 from mlmray._results.location import locate, opening
-from mlmray._text import printable
+from mlmray._text import printable_lines
 
 # For the whole store, given that its bounds hold.
 _FALSE_ALARM = 1e-4
@@ -43,7 +43,10 @@ def verify_store(store: str, windows: int | None, seed: int) -> bool:
         outcomes[verdict.outcome] += 1
         reach = f"{verdict.checked:,} values checked, {verdict.beyond_reach:,} beyond the reach of counting"
         line = f"{verdict.outcome:10}{sweep.describe(index)}: {reach}"
-        print(printable(line if verdict.outcome == "pass" else f"{line}\n{'':10}{verdict.worst}"), flush=True)
+        print(
+            printable_lines(line if verdict.outcome == "pass" else f"{line}\n{'':10}{verdict.worst}"),
+            flush=True,
+        )
     print()
     for outcome, meaning in _MEANINGS.items():
         if outcomes[outcome]:

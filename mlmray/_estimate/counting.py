@@ -11,7 +11,7 @@ from mlmray._estimate.cache import Cache
 from mlmray._estimate.grouping import draw_groups
 from mlmray._estimate.inputs import NO_CHAIN, build_chain
 from mlmray._estimate.kernels.counting import count_draws
-from mlmray._estimate.program import Program, build_program
+from mlmray._estimate.program import SINGLE_PRECISION_UP_TO_DB, Program, build_program
 from mlmray._estimate.streams import lane_states
 from mlmray._estimate.tally import TallyLayout
 from mlmray._estimate.window import unit_sigma2, without_snr
@@ -24,13 +24,13 @@ class Counter:
 
     def __init__(self, point: Point, layout: TallyLayout, per_block: bool, cache: Cache) -> None:
         self._layout, self._per_block, self._cache = layout, per_block, cache
-        model = without_snr(point)
+        model, precise = without_snr(point), point.snr_db > SINGLE_PRECISION_UP_TO_DB
 
         def build() -> Program:
             cache.decompositions += not per_block
-            return build_program(model, per_block)
+            return build_program(model, per_block, precise)
 
-        self.program = cache.get(("program", model, per_block), build)
+        self.program = cache.get(("program", model, per_block, precise), build)
         self._chain = NO_CHAIN
         if point.code.constrains and not per_block:
             times = self.program.window.symbol_times

@@ -75,8 +75,8 @@ def _listing(program: Program, cache: Cache) -> tuple[Groups, np.ndarray] | tupl
 
 
 def draw_groups(program: Program, draws: int, rng: np.random.Generator, cache: Cache) -> Iterator[Groups]:
-    window = program.window
-    if listing := cache.get(("listing", window.point), lambda: _listing(program, cache)):
+    window, model = program.window, (program.window.point.key, program.precision.char)
+    if listing := cache.get(("listing", model), lambda: _listing(program, cache)):
         groups, probabilities = listing
         yield groups._replace(draws=rng.multinomial(draws, probabilities))
         return
@@ -87,7 +87,7 @@ def draw_groups(program: Program, draws: int, rng: np.random.Generator, cache: C
         symbols = np.zeros((min(length, draws - start), len(window.symbol_times)), np.int8)
         symbols[:, fixed] = sample_sequences(window.point.code, window.symbol_times[fixed], len(symbols), rng)
         keys, factor_of = _distinct(window, symbols)
-        names = [(window.point.key, np.packbits(key > 0).tobytes()) for key in keys]
+        names = [(model, np.packbits(key > 0).tobytes()) for key in keys]
         factors = [cache.find(name) for name in names]
         missing = [i for i, factor in enumerate(factors) if factor is None]
         for i, factor in zip(missing, _decompose(program, keys[missing], cache), strict=True):

@@ -18,7 +18,9 @@ from mlmray._model.point import Point
 class Weigher:
     def __init__(self, point: Point, tilts: Tilts, cache: Cache) -> None:
         model = without_snr(point)
-        self._program = cache.get(("precise", model), lambda: build_program(model, False, precise=True))
+        self._program = cache.get(
+            ("program", model, False, True), lambda: build_program(model, False, precise=True)
+        )
         self._proposal = build_proposal(point, tilts)
         self.scale = tilts.scale
         nodes, length = len(tilts.graph.targets), len(tilts.graph.sends)

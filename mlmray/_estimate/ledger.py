@@ -19,7 +19,8 @@ from mlmray._model.point import Point
 from mlmray._model.sweep import Sweep
 
 _SHORTEST_SHARE = 0.02
-_POINT_OVERHEAD = 0.001
+# What a job costs beyond its draws. The second also keeps a bundle's tallies to tens of megabytes.
+_SECONDS_A_JOB, _SECONDS_A_COUNTER = 0.001, 1e-7
 _SAMPLED_POINTS = 64
 
 
@@ -45,6 +46,7 @@ class Ledger:
     def __init__(self, sweep: Sweep, unfinished: Mapping[int, bytes | None]) -> None:
         """`unfinished` has the saved record, if any, of each point to run."""
         self._sweep, self._rule = sweep, Rule(sweep)
+        self._job_overhead = _SECONDS_A_JOB + _SECONDS_A_COUNTER * self._rule.layout.size
         self._waiting = deque(unfinished.items())
         self._open: dict[int, _Open] = {}
         self._has_work: dict[int, None] = {}
@@ -136,7 +138,7 @@ class Ledger:
                     seconds = min(seconds, max((queue.goal - start) * cost / workers, _SHORTEST_SHARE))
                 queue.issued = min(queue.schedule.batch_end_from(start + 1 + int(seconds / cost)), queue.goal)
                 looks, scale = self._rule.looks_at_data(entry.record, method), entry.record.scale or 0.0
-                seconds = (queue.issued - start) * cost + _POINT_OVERHEAD
+                seconds = (queue.issued - start) * cost + self._job_overhead
                 return Job(index, method, start, queue.issued, looks, scale, seconds)
         del self._has_work[index]
         return None

@@ -14,7 +14,8 @@ from mlmray._estimate.trellis import build_detector
 from mlmray._estimate.window import Window
 from mlmray._model.point import Point
 
-_TIE = 1e-10
+# Rounding grows with the signal and the spread of L only with the noise, so high SNRs need more digits.
+SINGLE_PRECISION_UP_TO_DB = 30
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Program:
 
     def tie(self, sigma2: float) -> float:
         """How near a threshold L must be to equal it: far over rounding, and far under any bound."""
-        return _TIE * (2 / sigma2) * (1 + sigma2**0.5) if self.precision == np.float64 else 0.0
+        return 2 / sigma2 * (1e-12 + 1e-10 * sigma2**0.5) if self.precision == np.float64 else 0.0
 
 
 def _aligned(size: int, dtype: type[np.generic]) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from mlmray._model.grid import Grid
 from mlmray._model.outputs import Outputs, outputs_for
 from mlmray._model.point import Point
+from mlmray._text import spelt
 
 Decomposition = Literal["auto", "per-block", "shared"]
 Label = str | float | int | bool
@@ -86,7 +87,10 @@ class Sweep:
 
     def describe(self, index: int) -> str:
         """The point, named for a message."""
-        return ", ".join(f"{key}={label}" for key, label in self.labels(index).items()) or "the only point"
+        return (
+            ", ".join(f"{key}={spelt(label)}" for key, label in self.labels(index).items())
+            or "the only point"
+        )
 
     def _position(self, index: int) -> list[tuple[Axis, int]]:
         position = []

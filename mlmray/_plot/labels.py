@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from mlmray._text import printable
+from mlmray._text import printable_lines, spelt
 
 # Each starts with a word of ours, since matplotlib hides legend entries that start with an underscore.
 _PHRASES = {
@@ -37,19 +37,12 @@ def values_of(data: xr.Dataset, key: str) -> list[Any]:
     return data[key].to_numpy().ravel().tolist()
 
 
-def spelt(value: object) -> str:
-    """A value as it is written in a sweep file or after --select."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-
 def axis_label(key: str) -> str:
     return _AXES.get(key, key)
 
 
 def wrapped(text: str, width: int) -> str:
-    return textwrap.fill(printable(text), width, max_lines=3, placeholder=" …")
+    return textwrap.fill(printable_lines(text), width, max_lines=3, placeholder=" …")
 
 
 def phrase(key: str, value: object) -> str:

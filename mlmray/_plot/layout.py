@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import xarray as xr
 
 from mlmray._errors import InputError
-from mlmray._plot.labels import spelt, values_of
+from mlmray._plot.labels import values_of
+from mlmray._text import spelt
 
 ORDERED = ("snr_db", "m", "rho", "instant")
 MOST_HUES = 7

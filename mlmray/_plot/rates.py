@@ -7,10 +7,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mlmray._plot.labels import axis_label, spelt, values_of, wrapped
+from mlmray._plot.labels import axis_label, values_of, wrapped
 from mlmray._plot.layout import ORDERED, arrange
 from mlmray._plot.sheet import Sheet
 from mlmray._plot.variables import bounded, footnotes, keys_of
+from mlmray._text import spelt
 
 
 def draw_error(data: xr.Dataset) -> Figure:

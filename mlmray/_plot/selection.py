@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from mlmray._errors import InputError
-from mlmray._plot.labels import MODEL_KEYS, spelt, values_of
+from mlmray._plot.labels import MODEL_KEYS, values_of
+from mlmray._text import spelt
 
 _MOST_LISTED = 24
 

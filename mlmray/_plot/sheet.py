@@ -17,8 +17,9 @@ from matplotlib.colors import ListedColormap, Normalize, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mlmray._plot.labels import UNCONDITIONED, axis_label, phrase, spelt, subtitle, values_of, wrapped
+from mlmray._plot.labels import UNCONDITIONED, axis_label, phrase, subtitle, values_of, wrapped
 from mlmray._plot.layout import ORDERED, Layout
+from mlmray._text import spelt
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 _HUES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")

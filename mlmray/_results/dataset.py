@@ -14,6 +14,8 @@ from mlmray._model.sweep import Sweep
 from mlmray._results import manifest, schema
 from mlmray._results.location import locate, opening
 
+_SNAPSHOT_BYTES = 2**28
+
 
 def in_memory(sweep: Sweep, records: Sequence[Record]) -> xr.Dataset:
     values = summarize(Rule(sweep), [sweep.point(index) for index in range(sweep.size)], records)
@@ -30,8 +32,11 @@ def in_memory(sweep: Sweep, records: Sequence[Record]) -> xr.Dataset:
 
 
 def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
-    """Values are read when they are first used."""
+    """A snapshot, which a later run on the store cannot change, unless it is too large to read at once."""
     location = locate(store)
     with opening(location):
         manifest.check_readable(location)
-        return xr.open_zarr(location.for_zarr(read_only=True), chunks=None, consolidated=True)
+        dataset = xr.open_zarr(location.for_zarr(read_only=True), chunks=None, consolidated=True)
+        # The status is written last and read first, so a point that it calls finished has its values.
+        dataset.variables["status"].load()
+        return dataset.load() if dataset.nbytes <= _SNAPSHOT_BYTES else dataset

@@ -78,7 +78,7 @@ class Store:
         if not self._laid_out:
             self._lay_out()
         elif self._lags:
-            self._write_arrays(range(self._sweep.size))
+            self._write_arrays(self._journal.records)
 
     def save(self, records: Mapping[int, bytes]) -> None:
         by_key = {self._keys[index]: data for index, data in records.items()}
@@ -88,7 +88,7 @@ class Store:
                 self.location.write(_ARRAYS_LAG, b"")
                 self._lags = True
             self._journal.save(by_key)
-            self._write_arrays(sorted(index for key in by_key for index in self._indices[key]))
+            self._write_arrays(by_key)
 
     def settle(self) -> None:
         """Note that the arrays are up to date, and tidy up."""
@@ -122,13 +122,13 @@ class Store:
         self.location.write(f"{STATE}/{ROOT}", manifest.group({}))
         self.location.write(SWEEP, manifest.sweep_bytes(self._sweep))
         create_arrays(self.location, self._sweep)
-        self._write_arrays(i for i, key in enumerate(self._keys) if key in self._journal.records)
+        self._write_arrays(self._journal.records)
         publish(self.location)
         self._laid_out = True
 
-    def _write_arrays(self, indices: Iterable[int]) -> None:
+    def _write_arrays(self, keys: Iterable[str]) -> None:
         self._writer = self._writer or ArrayWriter(self.location, self._sweep)
-        self._writer.write(indices, self._values)
+        self._writer.write(sorted(i for key in keys for i in self._indices.get(key, ())), self._values)
 
 
 @contextmanager

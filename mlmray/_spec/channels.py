@@ -5,8 +5,9 @@ from typing import Any
 from mlmray._model.channel import NAMED_CHANNELS, Taps
 from mlmray._spec import limits
 from mlmray._spec.lists import is_list, numbers
-from mlmray._spec.messages import decimal, refusal, show
+from mlmray._spec.messages import refusal, show
 from mlmray._spec.values import Names, definitions
+from mlmray._text import spelt
 
 
 class Channels:
@@ -24,7 +25,7 @@ class Channels:
         if not is_list(value):
             return self._names.pick(value, where)
         taps = _read_taps(value, where)
-        return ",".join(map(decimal, taps)), taps
+        return ",".join(map(spelt, taps)), taps
 
     def written(self, label: Any, taps: Taps) -> str | list[float]:
         """What to write in a sweep to get this label and these taps."""

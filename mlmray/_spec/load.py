@@ -18,12 +18,13 @@ from mlmray._spec import limits
 from mlmray._spec.axes import axes_document, read_axes
 from mlmray._spec.channels import Channels
 from mlmray._spec.keys import TOP, read_table
-from mlmray._spec.messages import printable, refusal, show
+from mlmray._spec.messages import refusal, show
 from mlmray._spec.noises import read_noises
 from mlmray._spec.settings import read_decomposition, read_grid, read_stop
 from mlmray._spec.syntax import parse_file
 from mlmray._spec.values import integer, text
 from mlmray._spec.windows import check_windows
+from mlmray._text import printable
 
 
 def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:

@@ -15,8 +15,9 @@ from mlmray._spec.files import decode, read_bytes
 from mlmray._spec.lists import is_list, items
 from mlmray._spec.matrix_csv import parse_csv
 from mlmray._spec.matrix_npy import NPY_MAGIC, check_layout, parse_npy
-from mlmray._spec.messages import printable, refusal, show
+from mlmray._spec.messages import refusal, show
 from mlmray._spec.values import number, plain, text
+from mlmray._text import printable
 
 # The largest relative error of a number written with six significant digits.
 _ROUNDING = 5e-6

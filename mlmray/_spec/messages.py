@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 
 from mlmray._errors import InputError
+from mlmray._text import printable, spelt
 
 _LONGEST_QUOTE = 60
 _MOST_LISTED = 10
@@ -17,29 +18,17 @@ def refusal(where: str, reason: str) -> InputError:
 
 def show(value: object) -> str:
     """A user's value, short and safe to print on a terminal."""
-    if isinstance(value, bool):
-        return str(value).lower()
+    if isinstance(value, bool | float):
+        return spelt(value)
     if isinstance(value, str):
         return f'"{printable(value[:_LONGEST_QUOTE])}{"..." if len(value) > _LONGEST_QUOTE else ""}"'
     if isinstance(value, int):
         return str(value) if abs(value) < 10**30 else "a number of over 30 digits"
-    if isinstance(value, float):
-        return decimal(value)
     if isinstance(value, Mapping):
         return "a table"
     if isinstance(value, list | tuple | range) or getattr(value, "shape", None):
         return "a list"
     return "nothing" if value is None else f"a value of type {type(value).__name__}"
-
-
-def decimal(value: float) -> str:
-    """The shortest text that reads back as this number: 1 and 0.6, not 1.0 and 0.59999999999999998."""
-    return repr(float(value)).removesuffix(".0")
-
-
-def printable(text: str) -> str:
-    """Control characters and invisible spaces are spelt out, since they are often the fault."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def fold(name: str) -> str:

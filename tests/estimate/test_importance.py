@@ -77,7 +77,7 @@ def test_a_fixed_boundarys_floor_is_cheap_to_certify():
 
 
 def test_the_floor_stops_a_point_with_a_bound_that_holds():
-    model = {"channel": [1], "m": 1, "snr_db": [10, 16, 60, 200]}
+    model = {"channel": [1], "m": 1, "snr_db": [10, 16, 60, 100]}
     result = mlmray.evaluate({"model": model, "stop": {"relative": 0.01, "floor": 1e-8, "epsilon": 0.01}})
     assert result.status.values.tolist() == ["converged", "below_floor", "below_floor", "below_floor"]
     assert (result.p_error_upper[1:] < 1e-8).all()

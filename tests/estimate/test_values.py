@@ -70,6 +70,16 @@ def test_one_tap_gives_the_gaussian_law(m):
         assert ((result[f"{name}_lower"] <= value) & (value <= result[f"{name}_upper"])).all()
 
 
+def test_the_noise_still_decides_at_the_highest_snr():
+    """On PR1 with m = 0, L is centred on zero when just one boundary symbol is −1, and so is wrong half the
+    time. When both are, the centre +1 is always wrong. The error probability tends to 1/8 + 1/8."""
+    result = mlmray.evaluate(
+        {"model": {"channel": "PR1", "m": 0, "snr_db": [30, 60, 100]}, "grid": {"r": [0]}}
+    )
+    assert ((result.p_error_lower < 0.25) & (result.p_error_upper > 0.25)).all()
+    np.testing.assert_allclose(result.p_error + result.cdf.sel(r=0), 1, atol=1e-5)
+
+
 def counted(point, grid, per_block, draws):
     layout = TallyLayout(grid, len(point.times))
     tally = Counter(point, layout, per_block, Cache()).run(draws, np.random.default_rng(1))

@@ -65,8 +65,22 @@ def test_more_values_compute_only_the_new_points(tmp_path):
     fill_store(SWEEP, tmp_path / "s")
     wider = SWEEP | {"model": MODEL | {"snr_db": [5, 4, 3], "rho": [0.0, 0.2]}}
     points = {load_sweep(wider).describe(job.index) for job in fill_store(wider, tmp_path / "s")}
-    assert points == {"snr_db=4.0, rho=0.0"} | {f"snr_db={snr}.0, rho=0.2" for snr in (3, 4, 5)}
+    assert points == {"snr_db=4, rho=0"} | {f"snr_db={snr}, rho=0.2" for snr in (3, 4, 5)}
     assert_same_numbers(plain(tmp_path / "s"), mlmray.evaluate(wider))
+
+
+def test_an_opened_dataset_outlives_the_next_run(tmp_path):
+    fill_store(SWEEP, tmp_path)
+    opened = mlmray.open_results(tmp_path)
+    fill_store(SWEEP | {"model": MODEL | {"snr_db": [1, 3, 5]}}, tmp_path)
+    assert_same_numbers(opened, mlmray.evaluate(SWEEP))
+
+
+def test_a_finished_sweep_writes_nothing(tmp_path):
+    fill_store(with_matrix(0.37), tmp_path)
+    changed = {path: path.stat().st_mtime_ns for path in contents(tmp_path) if path.name != "lock"}
+    assert fill_store(with_matrix(0.37), tmp_path) == []
+    assert changed == {path: path.stat().st_mtime_ns for path in changed}
 
 
 def test_a_tighter_stop_adds_draws_and_a_looser_one_keeps_them(tmp_path):

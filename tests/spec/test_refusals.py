@@ -48,7 +48,7 @@ def accepted(function, *arguments, **keywords):
         ({"m": [1, 1.0]}, "1 is repeated"),
         ({"m": range(10**30)}, "limit is 100,000"),
         ({"snr_db": math.nan}, "snr_db: must be a finite number"),
-        ({"snr_db": 201}, "from -100 to 200"),
+        ({"snr_db": 101}, "from -100 to 100"),
         ({"snr_db": {"start": 0, "stop": 1, "step": 1e-300}}, "limit is 100,000"),
         ({"snr_db": {"start": 0, "stop": 1, "step": 0}}, "use a positive step"),
         ({"snr_db": {"start": 1, "stop": 0, "step": 1}}, "use a negative step"),
