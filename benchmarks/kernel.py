@@ -44,7 +44,7 @@ CASES: dict[str, tuple[dict[str, Any], str]] = {
 }
 
 
-@numba.njit
+@numba.njit(_nrt=False)
 def _random_numbers(state: np.ndarray, scratch: Scratch, words: int, normals: int, draws: int) -> None:
     for _ in range(0, draws, LANES):
         for done in range(0, words, LANES // 2):

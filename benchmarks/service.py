@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import math
 import os
@@ -10,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import redirect_stderr, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,7 +34,6 @@ PLAIN = {"channel": "PR2", "snr_db": 5, "m": 5}
 class Measured(NamedTuple):
     seconds: float
     draws: int
-    worker_seconds: float
     files: int
     driver_mb: float
     worker_mb: float
@@ -51,16 +51,15 @@ def _wall(command: list[Any], **variables: str) -> float:
     return time.perf_counter() - began
 
 
-def _sweep(document: dict[str, Any], *options: str) -> Measured:
+def _sweep(document: dict[str, Any], *options: str, compiling: bool = False) -> Measured:
     """Run the command from start to exit, and note the peak memory of the driver and of the workers."""
     with tempfile.TemporaryDirectory() as folder:
         file, store = Path(folder, "sweep.json"), Path(folder, "store")
         file.write_text(json.dumps(document))
         began, peaks = time.perf_counter(), {"driver": 0.0, "worker": 0.0}
         command = [*MLMRAY, "sweep", file, "--output", store, *options]
-        driver = psutil.Popen(
-            command, env=_environment(), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
+        env = _environment() | ({"NUMBA_CACHE_DIR": folder} if compiling else {})
+        driver = psutil.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while driver.poll() is None:
             with suppress(psutil.Error, OSError, IndexError):
                 workers = [p for p in driver.children(recursive=True) if p.name().startswith("ray::Worker")]
@@ -73,13 +72,11 @@ def _sweep(document: dict[str, Any], *options: str) -> Measured:
         if not (result.status == "converged").all():
             raise RuntimeError(f"{document} did not converge")
         files = sum(path.is_file() for path in store.rglob("*"))
-        return Measured(
-            seconds, int(result.draws.sum()), float(result.cpu_seconds.sum()), files, *peaks.values()
-        )
+        return Measured(seconds, int(result.draws.sum()), files, *peaks.values())
 
 
 def worker_memory() -> None:
-    header("Case", "Draws", "Worker's peak, MB")
+    header("Case", "Draws", "Worker's peak, MB", "When it compiles too")
     cases: dict[str, dict[str, Any]] = {
         "PR2 m=5": {"model": PLAIN, "stop": {"epsilon": 1e-3}},
         "PR2 m=5, more draws": {"model": PLAIN, "stop": {"epsilon": 7e-5}},
@@ -91,12 +88,12 @@ def worker_memory() -> None:
         },
         "E2PR4 m=40 at 20 and 21 dB, importance sampling": {
             "model": {"channel": "E2PR4", "m": 40, "snr_db": [20, 21]},
-            "stop": {"relative": 0.3},
+            "stop": {"relative": 0.5, "epsilon": 0.01},
         },
     }
     for name, document in cases.items():
-        measured = _sweep(document, "--workers", "1")
-        row(name, f"{measured.draws:.1e}", f"{measured.worker_mb:.0f}")
+        warm, cold = (_sweep(document, "--workers", "1", compiling=compiling) for compiling in (False, True))
+        row(name, f"{warm.draws:.1e}", f"{warm.worker_mb:.0f}", f"{cold.worker_mb:.0f}")
 
 
 def convergence_cost() -> None:
@@ -144,31 +141,24 @@ def through_ray() -> None:
         result = mlmray.evaluate({"model": PLAIN, "stop": {"epsilon": 1e-4}})
         return int(result.draws) / (time.perf_counter() - began)
 
-    print("From the command's start to its exit, Ray's start included; 2 workers take about a minute.\n")
-    header(
-        "Sweep", "Workers", "Seconds", "Draws a second", "Of the in-process rate a core", "Against 1 worker"
-    )
+    print("On a running Ray, with the actors' start and the store. With 2 workers a sweep takes a minute.\n")
+    header("Sweep", "Workers", "Seconds", "Workers busy", "Of the in-process rate a core", "Against 1 worker")
     mlmray.evaluate({"model": PLAIN})
     rate = here()
     for name, count in (("1 point", 1), ("20 points", 20)):
         model, rates = PLAIN | {"snr_db": [5 + i / 10 for i in range(count)]}, []
+        document = {"model": model, "stop": {"epsilon": math.sqrt(5.6 * count / (115 * rate))}}
         for workers in (1, 2):
-            run = _sweep(
-                {"model": model, "stop": {"epsilon": math.sqrt(5.6 * count / (120 * rate))}},
-                "--workers",
-                str(workers),
-            )
+            with tempfile.TemporaryDirectory() as folder, connected(None, None, lambda _: None):
+                began = time.perf_counter()
+                with redirect_stderr(io.StringIO()):
+                    result = mlmray.sweep(document, output=folder, workers=workers)
+                seconds = time.perf_counter() - began
             before, rate = rate, here()
-            rates.append(run.draws / run.seconds)
+            rates.append(int(result.draws.sum()) / seconds)
+            busy = float(result.cpu_seconds.sum()) / workers / seconds
             share = rates[-1] / workers / ((before + rate) / 2)
-            row(
-                name,
-                workers,
-                f"{run.seconds:.0f}",
-                f"{rates[-1]:.3g}",
-                f"{share:.0%}",
-                f"{rates[-1] / rates[0]:.2f}",
-            )
+            row(name, workers, f"{seconds:.0f}", f"{busy:.0%}", f"{share:.0%}", f"{rates[-1] / rates[0]:.2f}")
 
 
 def start_up() -> None:

@@ -21,7 +21,7 @@ from mlmray._model.sweep import Sweep
 from mlmray._terminal import Reporter
 
 CHECKPOINT_SECONDS = 3.0
-_PROGRESS_SECONDS = 0.5
+_PROGRESS_SECONDS = 1.0
 
 Save = Callable[[Mapping[int, bytes]], None]
 
@@ -95,7 +95,8 @@ def _feed(
 ) -> None:
     checkpointed, reported = time.monotonic(), -_PROGRESS_SECONDS
     while True:
-        results, now = pool.collect(_PROGRESS_SECONDS / 2), time.monotonic()
+        due = min(checkpointed + CHECKPOINT_SECONDS, reported + _PROGRESS_SECONDS)
+        results, now = pool.collect(max(due - time.monotonic(), 0)), time.monotonic()
         request = Request(
             results,
             pool.room,

@@ -27,7 +27,7 @@ def bytes_in(value: Any) -> int:
 class Cache:
     """Holds arrays, and tuples and dataclasses of them. The least recently used go first."""
 
-    def __init__(self, capacity: int = 96 * 2**20) -> None:
+    def __init__(self, capacity: int = 64 * 2**20) -> None:
         self.capacity = capacity
         self.size = 0
         self.decompositions = 0  # Computed so far by those who fill this cache.

@@ -21,9 +21,8 @@ class Weigher:
         self._program = cache.get(
             ("program", model, False, True), lambda: build_program(model, False, precise=True)
         )
-        self._proposal = build_proposal(point, tilts)
-        self.scale = tilts.scale
-        nodes, length = len(tilts.graph.targets), len(tilts.graph.sends)
+        self._proposal = build_proposal(point, tilts, cache)
+        nodes, length = len(self._proposal.targets), len(self._proposal.sends)
         self._trail = Trail(
             first_nodes=np.zeros(LANES, np.int64),
             discounts=np.zeros(LANES),

@@ -11,6 +11,7 @@ without noise, so they are classed by the edges they reach, and each class has i
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -31,7 +32,6 @@ _LARGEST_EXPONENT = 600
 class Tilts:
     """The tilt of each class, and `scale`, the total Z that they give."""
 
-    graph: RivalGraph
     values: np.ndarray
     scale: float
 
@@ -68,32 +68,39 @@ def _largest_tilt(window: Window) -> float:
     return _LARGEST_EXPONENT / max(2 * couplings.sum(), couplings @ distances)
 
 
-def _best_tilts(graph: RivalGraph, window: Window, sigma2: float) -> Tilts:
-    """log Z is convex in the tilt, so ever finer grids close in on its minimum. Fixed grids give every
-    machine the same answer."""
-    classes, points = np.arange(int(graph.class_of.max()) + 1), 9
-    for_white_noise = 1 / (2 * sigma2)
-    high = np.full(len(classes), min(64 * for_white_noise, _largest_tilt(window)))
-    low = np.full(len(classes), min(for_white_noise, 1) / 16)
+def _best_tilt(graph: RivalGraph, window: Window, sigma2: float, kind: int) -> tuple[float, float]:
+    """A class's tilt, and the log of its share of Z. That is convex in the tilt, so ever finer grids close
+    in on its minimum. Fixed grids give every machine the same answer."""
+    for_white_noise, points = 1 / (2 * sigma2), 9
+    low, high = min(for_white_noise, 1) / 16, min(64 * for_white_noise, _largest_tilt(window))
     for _ in range(4):
-        grid = np.geomspace(low, high, points, axis=1)
-        for _, totals in _backward(graph, sigma2, np.repeat(classes, points), grid.ravel()):  # noqa: B007
-            pass
-        log_scales = np.logaddexp.reduce(_openings(graph, totals), axis=0).reshape(grid.shape)
-        best = log_scales.round(9).argmin(axis=1)
-        low, high = grid[classes, np.maximum(best - 1, 0)], grid[classes, np.minimum(best + 1, points - 1)]
+        grid = np.geomspace(low, high, points)
+        ((_, first_level),) = deque(_backward(graph, sigma2, np.full(points, kind), grid), maxlen=1)
+        log_scales = np.logaddexp.reduce(_openings(graph, first_level), axis=0)
+        best = int(log_scales.round(9).argmin())
+        low, high = grid[max(best - 1, 0)], grid[min(best + 1, points - 1)]
+    return grid[best], min(log_scales[best], 700)
+
+
+def _best_tilts(graph: RivalGraph, window: Window, sigma2: float) -> Tilts:
+    kinds = range(int(graph.class_of.max()) + 1)
+    values, log_scales = np.array([_best_tilt(graph, window, sigma2, kind) for kind in kinds]).T
     # Ten digits hide the differences between machines, and are far beyond any bound's precision.
-    scale = float(f"{np.exp(np.logaddexp.reduce(np.minimum(log_scales[classes, best], 700))):.10e}")
-    return Tilts(graph, grid[classes, best], max(scale, np.finfo(float).tiny))
+    scale = float(f"{np.exp(np.logaddexp.reduce(log_scales)):.10e}")
+    return Tilts(values, max(scale, np.finfo(float).tiny))
+
+
+def _cached_graph(point: Point, cache: Cache) -> RivalGraph | None:
+    model = without_snr(point)
+    graph = cache.get(("rivals", model), lambda: build_graph(Window(model)) or False)
+    return graph if isinstance(graph, RivalGraph) else None
 
 
 def find_tilts(point: Point, cache: Cache) -> Tilts | None:
     """None where importance sampling does not apply."""
-    if obstacle(point):
+    if obstacle(point) or (graph := _cached_graph(point, cache)) is None:
         return None
-    window = Window(without_snr(point))
-    graph = cache.get(("rivals", window.point), lambda: build_graph(window) or False)
-    return _best_tilts(graph, window, unit_sigma2(point)) if isinstance(graph, RivalGraph) else None
+    return _best_tilts(graph, Window(point), unit_sigma2(point))
 
 
 def _distribution(logs: np.ndarray) -> np.ndarray:
@@ -103,12 +110,17 @@ def _distribution(logs: np.ndarray) -> np.ndarray:
     return cumulative / np.maximum(cumulative[..., -1:], 1e-300)
 
 
-def build_proposal(point: Point, tilts: Tilts) -> Proposal:
-    graph, sigma2 = tilts.graph, unit_sigma2(point)
+def build_proposal(point: Point, tilts: Tilts, cache: Cache) -> Proposal:
+    graph, sigma2 = _cached_graph(point, cache), unit_sigma2(point)
+    assert graph is not None, "tilts come from a graph"
     values = np.zeros(CLASSES)
     values[: len(tilts.values)] = tilts.values
-    levels = list(_backward(graph, sigma2, np.arange(CLASSES), values))[::-1]
-    limits = _distribution(np.concatenate([moves for moves, _ in levels]).transpose(2, 0, 1))
+    limits = np.zeros((CLASSES, len(graph.targets), 4))
+    levels = _backward(graph, sigma2, np.arange(CLASSES), values)
+    for start, (moves, totals) in zip(graph.levels[-3::-1], levels, strict=True):
+        limits[:, start : start + len(totals)] = _distribution(moves.transpose(2, 0, 1))
+    factors = graph.means[:, :, None] * values
+    np.exp(np.minimum(factors, 700, out=factors), out=factors)
     nonzero = graph.covariance != 0
     return Proposal(
         targets=graph.targets,
@@ -121,8 +133,8 @@ def build_proposal(point: Point, tilts: Tilts) -> Proposal:
         excess=graph.excess,
         classes=len(tilts.values),
         tilts=values,
-        openings=_distribution(_openings(graph, levels[0][1]).ravel()),
-        limits=np.ascontiguousarray(limits),
-        factors=np.exp(np.minimum(graph.means[:, :, None] * values, 700)),
+        openings=_distribution(_openings(graph, totals).ravel()),
+        limits=limits,
+        factors=factors,
         sigma2=sigma2,
     )
