@@ -205,8 +205,14 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="mlmray")
+        try:
+            app(prog_name="mlmray")
+        finally:
+            sys.stdout.flush()
     except InputError as error:
         _leave(2, f"error: {error}")
     except RunError as error:
         _leave(1, f"error: {error}")
+    except OSError as error:  # Such as a full disk under standard output.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python would flush it again.
+        _leave(1, "" if isinstance(error, BrokenPipeError) else f"error: {error}")

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import sys
 from collections import Counter
 
 import numpy as np
 
-from mlmray._errors import InputError
 from mlmray._reference.verify import default_windows, verify_point
 from mlmray._results import manifest
 from mlmray._results.dataset import open_store
 from mlmray._results.location import locate, opening
+from mlmray._spec import load_sweep
 from mlmray._text import printable_lines
 
 # For the whole store, given that its bounds hold.
@@ -29,8 +30,8 @@ def verify_store(store: str, windows: int | None, seed: int) -> bool:
     dataset, location = open_store(store), locate(store)
     with opening(location):
         sweep = manifest.read_sweep(location)
-    if sweep is None:
-        raise InputError(f"{location} has lost {manifest.SWEEP}, which says what its points are; restore it")
+    # A copy made with xarray has only the attribute, which is complete unless there is a covariance matrix.
+    sweep = sweep or load_sweep(json.loads(dataset.attrs["sweep"]))
     outcomes: Counter[str] = Counter()
     for index, position in enumerate(np.ndindex(sweep.shape)):
         point = sweep.point(index)

@@ -115,6 +115,8 @@ def connected(address: str | None, workers: int | None, notify: Callable[[str], 
         on_terminate = signal.getsignal(signal.SIGTERM)
         try:
             _join(stack, address) if address else _start_private(stack, workers)
+        except SystemExit:  # What Ray makes of a SIGTERM while it starts.
+            raise KeyboardInterrupt from None
         except Exception as error:
             what = f"join the Ray cluster at {address}" if address else "start Ray"
             raise RunError(f"cannot {what}: {last_line(error)}") from error

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from mlmray._model.point import Point
 
-RELATIVE_TOLERANCE = 1e-9
+_SIGNAL_TOLERANCE, _NOISE_TOLERANCE = 2e-12, 1e-9
 
 
 def tie_width(point: Point, thresholds: ArrayLike = 0.0) -> np.ndarray:
@@ -21,7 +21,7 @@ def tie_width(point: Point, thresholds: ArrayLike = 0.0) -> np.ndarray:
     snr = 10 ** (point.snr_db / 10)
     sizes = np.nan_to_num(np.abs(thresholds), posinf=0.0)
     # Near 0 the rounding error follows the terms that cancelled: signal, as SNR, and noise, as its root.
-    return RELATIVE_TOLERANCE * np.maximum(sizes, snr + math.sqrt(snr))
+    return _SIGNAL_TOLERANCE * np.maximum(sizes, snr) + _NOISE_TOLERANCE * math.sqrt(snr)
 
 
 def with_ties(point: Point, thresholds: ArrayLike) -> np.ndarray:

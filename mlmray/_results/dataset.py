@@ -12,7 +12,7 @@ from mlmray._estimate.stopping import Rule
 from mlmray._estimate.summary import summarize
 from mlmray._model.sweep import Sweep
 from mlmray._results import manifest, schema
-from mlmray._results.location import locate, opening
+from mlmray._results.location import locate
 
 _SNAPSHOT_BYTES = 2**28
 
@@ -34,8 +34,7 @@ def in_memory(sweep: Sweep, records: Sequence[Record]) -> xr.Dataset:
 def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
     """A snapshot, which a later run on the store cannot change, unless it is too large to read at once."""
     location = locate(store)
-    with opening(location):
-        manifest.check_readable(location)
+    with manifest.reading(location):
         dataset = xr.open_zarr(location.for_zarr(read_only=True), chunks=None, consolidated=True)
         # The status is written last and read first, so a point that it calls finished has its values.
         dataset.variables["status"].load()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from mlmray._errors import InputError
 from mlmray._model.sweep import Axis, Sweep
 from mlmray._results import manifest
+from mlmray._results.journal import JOURNAL
 from mlmray._results.location import Location
 
 
@@ -41,6 +42,11 @@ def conflicts(old: Sweep, new: Sweep) -> list[str]:
 def check_continues(location: Location, sweep: Sweep) -> Sweep | None:
     """The sweep that the store holds, if any. Raises if this one cannot go on from it."""
     stored = manifest.read_sweep(location)
+    if stored is None and (manifest.is_published(manifest.read_root(location)) or location.names(JOURNAL)):
+        raise InputError(
+            f"{location} holds results but no {manifest.SWEEP}, so it cannot be continued. "
+            "Restore that file, give another --output, or discard them with --restart."
+        )
     if stored and (found := conflicts(stored, sweep)):
         raise InputError(
             f"{location} holds results that this sweep would discard or mix: {'; '.join(found)}. "

@@ -12,19 +12,20 @@ import zlib
 from collections.abc import Mapping
 
 from mlmray._errors import InputError
-from mlmray._results.location import Location
+from mlmray._results.location import STATE, Location
 
+JOURNAL = f"{STATE}/journal"
 _ENTRY = struct.Struct("<32sI")
 _MOST_FILES = 64
 
 
 class Journal:
-    def __init__(self, location: Location, folder: str) -> None:
-        self._location, self._folder = location, f"{folder}/journal"
-        self._files = [name for name in location.names(self._folder) if name.isdigit()]
+    def __init__(self, location: Location) -> None:
+        self._location = location
+        self._files = [name for name in location.names(JOURNAL) if name.isdigit()]
         self.records: dict[str, bytes] = {}
         for name in self._files:
-            self._load(f"{self._folder}/{name}")
+            self._load(f"{JOURNAL}/{name}")
 
     def _load(self, name: str) -> None:
         data, offset = self._location.read(name) or b"", 0
@@ -49,7 +50,7 @@ class Journal:
             replaced = []
         name = f"{int(self._files[-1]) + 1 if self._files else 0:010d}"
         entries = (_ENTRY.pack(key.encode(), len(record)) + record for key, record in records.items())
-        self._location.write(f"{self._folder}/{name}", b"".join(entries))
+        self._location.write(f"{JOURNAL}/{name}", b"".join(entries))
         self._files = [name] if replaced else [*self._files, name]
         for old in replaced:
-            self._location.remove(f"{self._folder}/{old}")
+            self._location.remove(f"{JOURNAL}/{old}")

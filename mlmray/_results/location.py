@@ -13,6 +13,8 @@ from typing import Any
 from mlmray._errors import InputError
 
 PARTIAL = ".partial"
+# Our own files lie in an empty Zarr group, so that readers pass over them.
+STATE = "_mlmray"
 
 
 class Location:
@@ -52,6 +54,15 @@ class Location:
         except FileNotFoundError:
             return []
 
+    def sizes(self) -> dict[str, int]:
+        """Of all files, however deep."""
+        sizes = {}
+        for folder, _, names in os.walk(self.url):
+            for path in (Path(folder, name) for name in names):
+                with suppress(FileNotFoundError):
+                    sizes[path.relative_to(self.url).as_posix()] = path.stat().st_size
+        return sizes
+
     def remove(self, name: str) -> None:
         path = Path(self.url, name)
         if path.is_dir():
@@ -60,7 +71,7 @@ class Location:
             path.unlink(missing_ok=True)
 
     def is_file(self) -> bool:
-        return Path(self.url).exists() and not Path(self.url).is_dir()
+        return os.path.lexists(self.url) and not Path(self.url).is_dir()
 
     def for_zarr(self, read_only: bool) -> Any:
         from zarr.storage import LocalStore
@@ -110,6 +121,10 @@ class RemoteLocation(Location):
             paths = (path.rstrip("/") for path in self._files.ls(prefix, detail=False))
             return sorted(path.rsplit("/", 1)[-1] for path in paths if path != prefix)
         return []
+
+    def sizes(self) -> dict[str, int]:
+        found = self._files.find(self._root, detail=True)
+        return {path.removeprefix(f"{self._root}/"): info["size"] for path, info in found.items()}
 
     def remove(self, name: str) -> None:
         # Not `rm(recursive=True)`, which would read brackets and stars in the user's path as a pattern.

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from mlmray._errors import InputError
 from mlmray._model.sweep import Sweep
-from mlmray._results.location import PARTIAL, Location
+from mlmray._results import inventory
+from mlmray._results.location import PARTIAL, STATE, Location, opening
 from mlmray._results.schema import FORMAT
 from mlmray._spec import load_sweep
 
-# An empty Zarr group, so that readers pass over the files inside it.
-STATE = "_mlmray"
 ROOT = "zarr.json"
 SWEEP = f"{STATE}/sweep.json"
 
@@ -50,7 +51,7 @@ def check_writable(location: Location) -> None:
     """Refuse a place that holds anything but a store."""
     if not location.is_file():
         names = [name for name in location.names() if name != STATE and not name.endswith(PARTIAL)]
-        if not names or read_root(location):
+        if not names or read_root(location) or location.read(SWEEP):
             return
     raise InputError(
         f"output {location} holds something that is not an mlmray store; "
@@ -58,14 +59,31 @@ def check_writable(location: Location) -> None:
     )
 
 
-def check_readable(location: Location) -> None:
-    root = read_root(location)
-    if root is None:
-        raise InputError(f"{location} is not an mlmray store; give the `output` of a sweep that has run")
-    if not is_published(root):
-        raise InputError(
-            f"{location} is being laid out; try again shortly, or if its run has died, run the sweep again"
-        )
+def _damaged(location: Location, what: str) -> InputError:
+    return InputError(
+        f"{location} is damaged: {what}. Running its sweep again rebuilds it from the checkpoints."
+    )
+
+
+@contextmanager
+def reading(location: Location) -> Iterator[None]:
+    """Refuse what is not a whole store, and report what Zarr cannot decode inside the context."""
+    with opening(location):
+        root = read_root(location)
+        if root is None and location.read(SWEEP):
+            raise _damaged(location, f"{ROOT} cannot be read")
+        if root is None:
+            raise InputError(f"{location} is not an mlmray store; give the `output` of a sweep that has run")
+        if not is_published(root):
+            raise InputError(
+                f"{location} is being laid out; try again shortly, or if its run has died, run it again"
+            )
+        if lost := inventory.missing(location):
+            raise _damaged(location, f"{lost[0]} is missing")
+        try:
+            yield
+        except (RuntimeError, ValueError, KeyError) as error:
+            raise _damaged(location, str(error)) from error
 
 
 def read_sweep(location: Location) -> Sweep | None:

@@ -1,7 +1,7 @@
 """The one writer of a store.
 
-Nothing in Zarr is atomic across chunks, so records go to the journal first and the arrays follow. A
-marker says when they may lag, and the next run then rewrites them.
+Nothing in Zarr is atomic across chunks, so records go to the journal first and the arrays follow. A run
+that does not find them as the last one noted them makes them anew.
 """
 
 from __future__ import annotations
@@ -12,20 +12,18 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from mlmray._errors import InputError, RunError
+from mlmray._errors import RunError
 from mlmray._estimate.record import Record
 from mlmray._estimate.stopping import FINISHED, Rule
 from mlmray._estimate.summary import summarize
 from mlmray._model.sweep import Sweep
-from mlmray._results import manifest, schema
+from mlmray._results import inventory, manifest, schema
 from mlmray._results.arrays import ArrayWriter, create_arrays, publish
 from mlmray._results.extension import check_continues
-from mlmray._results.journal import Journal
-from mlmray._results.location import PARTIAL, Location, as_os_errors, opening, reason
+from mlmray._results.journal import JOURNAL, Journal
+from mlmray._results.location import PARTIAL, STATE, Location, as_os_errors, opening, reason
 from mlmray._results.lock import FileLock, Lease, lock
-from mlmray._results.manifest import ROOT, STATE, SWEEP
-
-_ARRAYS_LAG = f"{STATE}/arrays-lag"
+from mlmray._results.manifest import ROOT, SWEEP
 
 
 @contextmanager
@@ -52,15 +50,13 @@ class Store:
         if restart:
             self._withdraw()
             # The journal goes first: without the sweep, nothing would tell that it is of another one.
-            location.remove(f"{STATE}/journal")
+            location.remove(JOURNAL)
             location.remove(SWEEP)
         stored = check_continues(location, sweep)
-        self._journal = Journal(location, STATE)
-        if stored is None and self._journal.records:
-            raise InputError(f"{location} has lost {SWEEP}; restore it, or start again with --restart")
+        self._journal = Journal(location)
+        same = stored is not None and stored.document == sweep.document
         published = manifest.is_published(manifest.read_root(location))
-        self._laid_out = bool(published and stored and stored.document == sweep.document)
-        self._lags = not self._laid_out or location.read(_ARRAYS_LAG) is not None
+        self._settled = same and published and inventory.is_current(location)
         self._writer: ArrayWriter | None = None
 
     def unfinished(self) -> dict[int, bytes | None]:
@@ -75,32 +71,36 @@ class Store:
 
     def catch_up(self) -> None:
         """Make the arrays those of this sweep and of the journal. It comes before the first `save`."""
-        if not self._laid_out:
-            self._lay_out()
-        elif self._lags:
-            self._write_arrays(self._journal.records)
+        if self._settled:
+            return
+        self._withdraw()
+        self.location.write(f"{STATE}/{ROOT}", manifest.group({}))
+        self.location.write(SWEEP, manifest.sweep_bytes(self._sweep))
+        create_arrays(self.location, self._sweep)
+        self._write_arrays(self._journal.records)
+        publish(self.location)
 
     def save(self, records: Mapping[int, bytes]) -> None:
         by_key = {self._keys[index]: data for index, data in records.items()}
         with _reporting_failed_writes(self.location):
             self._lock.confirm()
-            if not self._lags:
-                self.location.write(_ARRAYS_LAG, b"")
-                self._lags = True
+            if self._settled:
+                inventory.forget(self.location)
+                self._settled = False
             self._journal.save(by_key)
             self._write_arrays(by_key)
 
     def settle(self) -> None:
         """Note that the arrays are up to date, and tidy up."""
-        if self._lags:
+        if not self._settled:
             self._lock.confirm()
             self._journal.save({}, compact=True)
-            for folder in ("", STATE, f"{STATE}/journal"):
+            for folder in ("", STATE, JOURNAL):
                 for name in self.location.names(folder):
                     if name.endswith(PARTIAL):
                         self.location.remove(f"{folder}/{name}".lstrip("/"))
-            self.location.remove(_ARRAYS_LAG)
-            self._lags = False
+            inventory.note(self.location)
+            self._settled = True
 
     def _values(self, indices: list[int]) -> dict[str, np.ndarray]:
         saved = (self._journal.records.get(self._keys[index]) for index in indices)
@@ -112,19 +112,10 @@ class Store:
     def _withdraw(self) -> None:
         """Hide the arrays from readers, so that none sees values under the wrong labels, and delete them."""
         self.location.write(ROOT, manifest.group(schema.attributes(self._sweep), hidden=True))
+        inventory.forget(self.location)
         for name in self.location.names():
             if schema.is_array_name(name):
                 self.location.remove(name)
-
-    def _lay_out(self) -> None:
-        self._withdraw()
-        self.location.write(_ARRAYS_LAG, b"")
-        self.location.write(f"{STATE}/{ROOT}", manifest.group({}))
-        self.location.write(SWEEP, manifest.sweep_bytes(self._sweep))
-        create_arrays(self.location, self._sweep)
-        self._write_arrays(self._journal.records)
-        publish(self.location)
-        self._laid_out = True
 
     def _write_arrays(self, keys: Iterable[str]) -> None:
         self._writer = self._writer or ArrayWriter(self.location, self._sweep)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mlmray._results import manifest
-from mlmray._results.location import Location, opening
+from mlmray._results.location import Location
 
 _MODEL_KEYS = ("channel", "snr_db", "m", "rho", "noise", "code", "code_aware", "times", "boundary")
 _COLUMNS = (
@@ -39,8 +39,7 @@ def read_table(location: Location) -> Table:
     """Through Zarr alone, since importing xarray takes longer than the reading."""
     import zarr
 
-    with opening(location):
-        manifest.check_readable(location)
+    with manifest.reading(location):
         root: Any = zarr.open_group(location.for_zarr(read_only=True), mode="r")
         labels = {key: np.asarray(root[key][...]) for key in _MODEL_KEYS if key in root}
         # The status is written last and read first, so a point that it calls finished has its values.

@@ -30,3 +30,6 @@ MAX_DRAWS_FOR_TINY_EPSILON = 10**12
 MAX_TOML_BYTES = 8 * 2**20
 MAX_COVARIANCE_BYTES = 128 * 2**20  # holds the largest matrix as numpy.savetxt writes it
 MAX_JSON_BYTES = 512 * 2**20  # holds MAX_COVARIANCE_ENTRIES inline, at full precision
+
+# Far below this, importance sampling's best tilt would overflow a double, and a weaker one is very slow.
+MIN_FLOOR = 1e-40

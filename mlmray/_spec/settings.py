@@ -42,6 +42,8 @@ def read_stop(table: Any) -> Stop:
     stop = Stop(**given)
     if stop.floor is not None and stop.relative is None:
         raise refusal("[stop] floor", "works only with relative; add relative = 0.05, or remove floor")
+    if stop.floor is not None and stop.floor < limits.MIN_FLOOR:
+        raise refusal("[stop] floor", f"is too deep to reach in any time; use {limits.MIN_FLOOR} or more")
     capped = stop.max_draws is not None and stop.max_draws <= limits.MAX_DRAWS_FOR_TINY_EPSILON
     if stop.epsilon < limits.MIN_UNCAPPED_EPSILON and not capped:
         raise refusal(

@@ -173,6 +173,19 @@ def test_verify_does_not_call_a_rare_value_checked(cli):
     assert "passed" not in out
 
 
+def test_verify_tells_ties_from_near_misses_at_the_highest_snr(cli):
+    model = {"channel": "PR1", "snr_db": 100, "m": 2, "boundary": "free"}
+    fill_store({"model": model, "stop": {"epsilon": 5e-3}}, "s")
+    assert "1 of 1 points passed" in cli("verify", "s")[1]
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_verify_reads_a_copy_made_with_xarray(cli):
+    fill_store(SWEEP, "s")
+    mlmray.open_results("s").to_zarr("copy")
+    assert "2 of 2 points passed" in cli("verify", "copy")[1]
+
+
 def test_verify_fails_when_there_is_nothing_to_check(cli):
     fill_store(SWEEP, "s", rounds=0)
     assert cli("verify", "s")[0] == 1

@@ -4,14 +4,17 @@ import ipaddress
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import warnings
 
+import psutil
 import pytest
 import xarray as xr
 
 import mlmray
+from tests.cluster.support import Run
 from tests.helpers import MLMRAY, ROOT, assert_same_numbers, run_cli
 
 CORR = ROOT / "sweeps/corr.toml"
@@ -37,6 +40,14 @@ def test_the_readmes_sweep(tmp_path):
         (line,) = result.sel(rho=0.5).cdf.plot()
     assert line.get_ydata()[-1] > 0.999
     assert_same_numbers(result, mlmray.evaluate(CORR))
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_stop_while_ray_is_starting_is_an_interruption(tmp_path, stop):
+    run = Run(tmp_path, {"model": {"channel": "PR1", "snr_db": 5, "m": 2}}, tmp_path / "s")
+    run.until(lambda: len(psutil.Process(run.process.pid).children()) >= 3)
+    run.process.send_signal(stop)
+    run.finish(130)
 
 
 NOTEBOOK = """

@@ -12,6 +12,7 @@ import zarr
 import mlmray
 from mlmray._results import journal, store
 from mlmray._results.location import Location, locate
+from mlmray._results.table import read_table
 from mlmray._spec import load_sweep
 from tests.helpers import assert_same_numbers, fill_store
 
@@ -182,15 +183,42 @@ def test_a_full_disk_at_any_write_shows_no_wrong_number_and_loses_nothing(tmp_pa
         assert_same_numbers(plain(path), expected)
 
 
+@pytest.mark.parametrize(
+    "name", ["snr_db", "p_error/c", "status", "cdf/zarr.json", "zarr.json", "p_error/c/0"]
+)
+def test_damaged_arrays_are_reported_and_rebuilt_without_new_draws(name, tmp_path):
+    fill_store(SWEEP, tmp_path)
+    path = tmp_path / name
+    if path.is_dir():
+        shutil.rmtree(path)
+    elif name == "cdf/zarr.json":
+        path.unlink()
+    else:
+        path.write_bytes(path.read_bytes()[:10])
+    for read in (mlmray.open_results, lambda path: read_table(locate(path))):
+        with pytest.raises(mlmray.InputError, match=r"is damaged.*again rebuilds"):
+            read(tmp_path)
+    assert fill_store(SWEEP, tmp_path) == []
+    assert_same_numbers(plain(tmp_path), mlmray.evaluate(SWEEP))
+
+
+def test_results_without_their_checkpoints_are_not_overwritten(tmp_path):
+    fill_store(SWEEP, tmp_path)
+    shutil.rmtree(tmp_path / "_mlmray")
+    with pytest.raises(mlmray.InputError, match="cannot be continued"):
+        fill_store(SWEEP | {"seed": 1}, tmp_path)
+    assert_same_numbers(plain(tmp_path), mlmray.evaluate(SWEEP))
+
+
 def test_the_journal_stays_short_and_notices_damage(tmp_path):
     location = Location(str(tmp_path))
     fill_store(SWEEP, tmp_path)
-    opened = journal.Journal(location, "_mlmray")
+    opened = journal.Journal(location)
     for _ in range(200):
         opened.save(dict([next(iter(opened.records.items()))]))
     files = sorted((tmp_path / "_mlmray/journal").iterdir())
     assert len(files) <= 64
-    assert journal.Journal(location, "_mlmray").records == opened.records
+    assert journal.Journal(location).records == opened.records
     files[0].write_bytes(files[0].read_bytes()[:-9])
     with pytest.raises(mlmray.InputError, match=f"{files[0].name} is damaged"):
         fill_store(SWEEP, tmp_path)

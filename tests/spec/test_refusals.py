@@ -104,6 +104,7 @@ def test_model(model, message):
         ({"stop": {"epsilon": 1e-7}}, "relative"),
         ({"stop": {"epsilon": 1e-7, "max_draws": 2e12}}, "max_draws of at most"),
         ({"stop": {"floor": 1e-9}}, "only with relative"),
+        ({"stop": {"floor": 1e-300, "relative": 0.1}}, "use 1e-40 or more"),
         ({"stop": {"max_draws": 0}}, "max_draws: must be a whole number from 1"),
         ({"estimator": {"decomposition": "per_block"}}, 'Did you mean "per-block"'),
     ],
