@@ -101,7 +101,15 @@ def _join(stack: ExitStack, address: str) -> None:
     shipped = None if in_job else {"py_modules": [str(PACKAGE)], "excludes": ["__pycache__"]}
     stack.callback(ray.shutdown)
     with applied(FOR_ANY_RAY), _ray_settings(RAY_ENABLE_UV_RUN_RUNTIME_ENV=False):
-        ray.init(address=address, runtime_env=shipped, **_QUIET)
+        for attempts_left in (2, 1, 0):
+            try:
+                ray.init(address=address, runtime_env=shipped, **_QUIET)
+                return
+            except ConnectionAbortedError:
+                # Behind ray://, the process that is forked for each client now and then dies as it starts.
+                if not attempts_left:
+                    raise
+                ray.shutdown()
 
 
 @contextmanager

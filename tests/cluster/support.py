@@ -106,6 +106,8 @@ class Cluster:
         # A short path, since Ray's sockets live in it.
         temporary = stack.enter_context(tempfile.TemporaryDirectory(prefix="ray", ignore_cleanup_errors=True))
         self.env = variables | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "RAY_TMPDIR": temporary}
+        # gRPC's fork handlers race in Ray's client proxy, and each lost race costs half a minute.
+        self.env["GRPC_ENABLE_FORK_SUPPORT"] = "0"
         port, dashboard, client = ports = [str(free_port()) for _ in range(3)]
         self.address, self.jobs = f"127.0.0.1:{port}", f"http://127.0.0.1:{dashboard}"
         self.client = f"ray://127.0.0.1:{client}"

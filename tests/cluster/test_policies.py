@@ -1,9 +1,11 @@
 """Retries and the pool's size, without processes."""
 
+import socket
+
 import pytest
 
 from mlmray import RunError
-from mlmray._cluster import capacity
+from mlmray._cluster import capacity, connection
 from mlmray._cluster.retries import MOST_DEATHS, Retries
 from mlmray._estimate.batches import Method
 from mlmray._estimate.jobs import Job, Progress
@@ -42,3 +44,24 @@ def test_a_cluster_with_no_cpu_is_neither_silent_nor_for_ever(monkeypatch):
     now = capacity.GIVE_UP_SECONDS + 1
     with pytest.raises(RunError, match="no free CPU"):
         watcher.watch(0)
+
+
+def test_joining_outlasts_a_client_server_that_dies_as_it_starts(monkeypatch):
+    attempts = []
+
+    def init(**_):
+        attempts.append(1)
+        if len(attempts) != 3:
+            raise ConnectionAbortedError("Starting Ray client server failed")
+
+    monkeypatch.setattr("ray.init", init)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"ray://127.0.0.1:{server.getsockname()[1]}"
+        with connection.connected(address, None, print):
+            assert len(attempts) == 3
+        with (
+            pytest.raises(RunError, match="client server failed"),
+            connection.connected(address, None, print),
+        ):
+            pass
+    assert len(attempts) == 6
