@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from mlmray._estimate.jobs import Job, Result
@@ -30,7 +31,8 @@ class WorkerActor:
             def on_end(self, _: Any) -> None:
                 """Nothing to do."""
 
-        self._worker, self._announced = Worker(sweep), False
+        self._new_worker = partial(Worker, sweep)
+        self._worker, self._announced = self._new_worker(), False
         event.register("numba:compile", Announcer())
 
     def ready(self) -> None:
@@ -41,6 +43,7 @@ class WorkerActor:
         try:
             return [self._attempt(job) for job in jobs]
         except _MustCompile:
+            self._worker = self._new_worker()  # Or another point would be charged for what it has cached.
             return None
 
     def _attempt(self, job: Job) -> Result:

@@ -86,12 +86,12 @@ class RemoteLocation(Location):
         import fsspec
 
         super().__init__(url.rstrip("/"))
-        self._options: dict[str, Any] = {"use_listings_cache": False, "skip_instance_cache": True}
+        options: dict[str, Any] = {"use_listings_cache": False, "skip_instance_cache": True}
         if url.startswith("s3://"):
             # A lease must lapse before a stalled write could land after it.
-            self._options["config_kwargs"] = {"connect_timeout": 5, "read_timeout": 15}
+            options["config_kwargs"] = {"connect_timeout": 5, "read_timeout": 15}
         try:
-            self._files, self._root = fsspec.url_to_fs(self.url, **self._options)
+            self._files, self._root = fsspec.url_to_fs(self.url, **options)
         except ImportError as error:
             remedy = "install mlmray's s3 extra: pip install '.[s3]'" if url.startswith("s3") else str(error)
             raise InputError(f"output {url}: this kind of URL needs another package; {remedy}") from None
@@ -136,9 +136,12 @@ class RemoteLocation(Location):
         return self._files.isfile(self._root)
 
     def for_zarr(self, read_only: bool) -> Any:
+        from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
         from zarr.storage import FsspecStore
 
-        return FsspecStore.from_url(self.url, storage_options=self._options, read_only=read_only)
+        # Our own connection, since one that Zarr opened would never be closed, and would say so at exit.
+        files = AsyncFileSystemWrapper(self._files, asynchronous=True)
+        return FsspecStore(files, read_only=read_only, path=self._root)
 
 
 def is_url(store: str) -> bool:

@@ -39,6 +39,7 @@ def test_the_readmes_sweep(tmp_path):
         result = xr.open_zarr(tmp_path / "results/corr.zarr")
         (line,) = result.sel(rho=0.5).cdf.plot()
     assert line.get_ydata()[-1] > 0.999
+    assert (result.decompositions >= 512).all()
     assert_same_numbers(result, mlmray.evaluate(CORR))
 
 

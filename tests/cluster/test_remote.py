@@ -129,7 +129,8 @@ def test_every_command_reads_s3_and_a_store_there_is_extended(s3, tmp_path):
     fill_store(SMALL, store)
     assert {job.index for job in fill_store(wider, store)} == {0}
     assert_same_numbers(mlmray.open_results(store), mlmray.evaluate(wider))
-    assert len(json.loads(run_cli("show", store, "--json").stdout)) == 3
+    shown = run_cli("show", store, "--json")
+    assert (len(json.loads(shown.stdout)), shown.stderr) == (3, "")
     assert "3 of 3 points passed" in run_cli("verify", store).stdout
     assert run_cli("plot", store, "-o", tmp_path / "a.svg").returncode == 0
 
