@@ -74,7 +74,7 @@ def drive(
     capacity: Capacity,
     reporter: Reporter,
 ) -> None:
-    """Run these points to their ends. However it stops, what was folded by then is saved."""
+    """Run these points to their ends. An interruption saves a last checkpoint; an error keeps the latest."""
     with _reporting_a_lost_cluster(), ExitStack() as stack:
         name, shared = f"mlmray-{uuid.uuid4().hex[:8]}", ray.put(sweep)
         saver = stack.enter_context(closing(_Saver(save)))
