@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-faults lint benchmark
 
 demo: .venv/has-mlmray
 	$(BIN)/mlmray sweep sweeps/corr.toml
 
 test: .venv/has-test-tools
 	$(BIN)/python -m pytest
+
+test-faults: .venv/has-test-tools
+	$(BIN)/python -m pytest tests/faults
 
 lint: .venv/has-test-tools
 	$(BIN)/ruff check .
