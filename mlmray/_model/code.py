@@ -74,6 +74,18 @@ class Code:
         stationary, step = self.chain
         return float(stationary @ step[:, 1])
 
+    def correlations(self, count: int) -> np.ndarray:
+        """E[A(t)·A(t + lag)] for up to `count` lags from 0. It ends early where they have died away."""
+        weights, step = self.chain
+        signed = np.zeros((len(step), len(step)))
+        for state, targets in enumerate(self.successors):
+            for transition, target in enumerate(targets):
+                signed[state, target] += (1 - 2 * transition) * step[state, transition]
+        lags = [1.0]
+        while len(lags) < count and np.abs(weights := weights @ signed).sum() > 1e-18:
+            lags.append(weights.sum())
+        return np.array(lags)
+
 
 def _perron_vector(matrix: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eig(matrix)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -107,6 +107,18 @@ class Noise:
             return pulse
         pulse = pulse / np.abs(pulse).max()
         return pulse * math.sqrt(self.jitter_share / (transition_rate * (pulse @ pulse)))
+
+    def autocorrelation(self, count: int, transition_rate: float) -> np.ndarray:
+        """At `count` lags from 0, averaged over the inputs. A covariance matrix has none."""
+        lags = self.background_covariance(np.arange(count))[0]
+        if self.jitter_share:
+            pulse = self.scaled_pulse(transition_rate)
+            lags += transition_rate * np.correlate(np.pad(pulse, (0, count - 1)), pulse)
+        return lags
+
+    def on_channel(self, slope: tuple[float, ...]) -> Noise:
+        """With a recording channel's slope as the jitter pulse, if that was left out."""
+        return replace(self, jitter_pulse=slope) if self.jitter_share and not self.jitter_pulse else self
 
     def identity(self) -> object:
         return [self.background.identity(), self.jitter_share, self.jitter_pulse]

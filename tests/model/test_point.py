@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 from mlmray._model.code import Code
 from mlmray._model.noise import Autocorrelation, Autoregression, CovarianceMatrix, Noise
 from mlmray._model.point import Point
+from mlmray._model.receiver import Gpr, Mmse
 
 
 def test_the_key_covers_everything_that_affects_the_answer():
@@ -29,6 +30,9 @@ def test_the_key_covers_everything_that_affects_the_answer():
         {"code_aware": False},
         {"times": (1,)},
         {"boundary": "free"},
+        {"levels": 4},
+        *({"target": target} for target in [(1.0,), (1.0, 1.0), Gpr(1), Gpr(2)]),
+        *({"equalizer": equalizer} for equalizer in [(1.0,), Mmse(1), Mmse(1, 0), Mmse(2)]),
     ]
     assert len({replace(base, **change).key for change in changes}) == len(changes)
 
