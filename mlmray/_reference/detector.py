@@ -2,45 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 
-from mlmray._model.code import FORBIDDEN
 from mlmray._model.point import Point
-from mlmray._reference.ties import tie_width
+from mlmray._reference.link import target_response
+from mlmray._reference.ties import soft_output
+from mlmray._reference.trellis import Section, trellis
 
-_METRICS_PER_CHUNK = 2**23
-_MAX_WINDOWS_PER_CHUNK = 2**14
-
-
-class _State(NamedTuple):
-    """What a partial candidate's future depends on. A 0 stands for a symbol that is not searched."""
-
-    recent: tuple[int, ...]  # newest first
-    code_state: int
-    centre: int  # 0 until the search has passed it
+_METRICS_PER_CHUNK = 2**15  # They stay in the processor's cache.
+_LEAST_WINDOWS_PER_CHUNK = 64
 
 
 def soft_outputs(point: Point, blocks: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-    """L = (2/σ²)(X − Y) for each window, in the leading shape of `blocks` and `outputs` (see `transmit`).
+    """L for each window, in the leading shape of `blocks` and `outputs` (see `transmit`).
 
     It is the least squared distance among candidates whose centre is right, less the least among those
-    whose centre is wrong, over 2σ². A tie gives exactly 0, so `L >= 0` finds the errors. For any other
-    threshold, compare with `ties.with_ties`.
+    whose centre is wrong, over twice `metric_variance`. A tie gives exactly 0, so `L >= 0` finds the
+    errors. For any other threshold, compare with `ties.with_ties`.
     """
     leading = blocks.shape[:-1]
     blocks, outputs = blocks.reshape(-1, blocks.shape[-1]), outputs.reshape(-1, outputs.shape[-1])
-    states = 2 ** (point.memory + 1) + 4 * len(point.searched_code.successors)
-    chunk = min(_MAX_WINDOWS_PER_CHUNK, max(1, _METRICS_PER_CHUNK // states))
-    soft = np.empty(len(blocks))
+    forward, backward, centres = trellis(point)
+    outputs = outputs - _boundary_response(point, blocks)
+    chunk = max(_LEAST_WINDOWS_PER_CHUNK, _METRICS_PER_CHUNK // len(centres))
+    leads, least = np.empty((2, len(blocks)))
     for start in range(0, len(blocks), chunk):
         rows = slice(start, start + chunk)
-        minus, plus = _least_distances(point, outputs[rows] - _boundary_response(point, blocks[rows]))
-        soft[rows] = blocks[rows, point.m + point.memory] * (plus - minus) / (2 * point.sigma2)
-    soft[np.abs(soft) <= tie_width(point)] = 0.0
-    return soft.reshape(leading)
+        samples = np.ascontiguousarray(outputs[rows].T)
+        (early, early_base), (late, late_base) = _search(forward, samples), _search(backward, samples)
+        distances = early + late
+        right = np.abs(centres[:, None] - blocks[rows, point.m + point.memory]) < 1 / point.levels
+        leads[rows] = np.where(right, distances, np.inf).min(0) - np.where(right, np.inf, distances).min(0)
+        least[rows] = early_base + late_base + distances.min(0)
+    return soft_output(point, leads, least).reshape(leading)
 
 
 def _boundary_response(point: Point, blocks: np.ndarray) -> np.ndarray | float:
@@ -50,43 +44,28 @@ def _boundary_response(point: Point, blocks: np.ndarray) -> np.ndarray | float:
     memory, length = point.memory, blocks.shape[1]
     assumed = blocks.astype(float) if point.boundary == "known" else np.ones((1, length))
     assumed[:, memory : length - memory] = 0
-    return sum(tap * assumed[:, memory - i : length - i] for i, tap in enumerate(point.taps))
+    return target_response(point, assumed)
 
 
-def _least_distances(point: Point, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each row, the squared distance to the nearest candidate with centre −1, and with centre +1."""
-    samples = np.ascontiguousarray(outputs.T)
-    # The code needs the previous symbol even where the channel has no memory.
-    blank = (0,) * max(point.memory, 1)
-    survivors = {_State(blank, state, 0): np.zeros(len(outputs)) for state in point.searched_code.states}
-    for offset in range(-point.m - point.memory, point.m + point.memory + 1):
-        extended: dict[_State, np.ndarray] = {}
-        squared_errors: dict[float, np.ndarray] = {}
-        for state, so_far in survivors.items():
-            for target, level in _branches(point, state, offset):
-                distance = so_far
-                if offset >= -point.m:
-                    if level not in squared_errors:
-                        squared_errors[level] = (samples[offset + point.m] - level) ** 2
-                    distance = so_far + squared_errors[level]
-                extended[target] = np.minimum(extended[target], distance) if target in extended else distance
-        survivors = extended
-    minus, plus = (
-        np.min([distance for state, distance in survivors.items() if state.centre == centre], axis=0)
-        for centre in (-1, 1)
-    )
-    return minus, plus
+def _search(sections: list[Section], samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least squared distance to each last state, for each column of samples, as an excess and a base.
 
-
-def _branches(point: Point, state: _State, offset: int) -> Iterator[tuple[_State, float]]:
-    """Each way to go on at this offset from the centre: the next state and the noiseless output."""
-    searched = abs(offset) <= point.m or point.boundary == "free"
-    for symbol in (-1, 1) if searched else (0,):
-        code_state = state.code_state
-        if -point.m < offset <= point.m:
-            code_state = point.searched_code.successors[code_state][symbol != state.recent[0]]
-            if code_state == FORBIDDEN:
-                continue
-        history = (symbol, *state.recent)
-        level = sum(tap * past for tap, past in zip(point.taps, history, strict=False))
-        yield _State(history[:-1], code_state, symbol if offset == 0 else state.centre), level
+    What all states share goes into the base, so that a long window does not add to the rounding.
+    """
+    states = 1 + max(group.origins.max() for group in sections[0].groups) if sections else 1
+    metrics, base = np.zeros((states, samples.shape[1])), np.zeros(samples.shape[1])
+    for sample, groups in sections:
+        for number, (origins, arrivals, levels) in enumerate(groups):
+            extended = metrics[origins]
+            if sample >= 0:
+                errors = samples[sample] - levels
+                extended += np.square(errors, out=errors)
+            if number == 0:
+                best = extended
+            elif len(arrivals) == len(best):
+                np.minimum(best, extended, out=best)
+            else:
+                best[arrivals] = np.minimum(best[arrivals], extended)
+        shared = best.min(axis=0)
+        metrics, base = np.subtract(best, shared, out=best), base + shared
+    return metrics, base

@@ -1,12 +1,16 @@
-"""The link itself: symbols go through the channel, and noise is taken off its output."""
+"""The link itself: symbols go through the channel, noise is taken off, and the equaliser filters the rest."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import convolution_matrix
 
+from mlmray._model.noise import Autocorrelation
 from mlmray._model.point import Point
 from mlmray._reference.symbols import draw_symbols
 
@@ -14,20 +18,38 @@ from mlmray._reference.symbols import draw_symbols
 _RANK_TOLERANCE = 1e-13
 
 
+class _Background(NamedTuple):
+    """The noise that ignores the data, over σ: standard normals times `factor`, a matrix or a number."""
+
+    factor: np.ndarray
+    deviation: float  # the largest
+    leak: float  # how much of it rounding may put in directions that should have none
+
+
 def transmit(point: Point, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Use the link `count` times, independently, and return what surrounds each of the point's instants.
 
-    `blocks` (A) has the symbols t−m−ℓ … t+m+ℓ as ±1, in shape (count, n, 2(m+ℓ)+1). `outputs` (Z) has the
-    noisy samples t−m … t+m+ℓ, in shape (count, n, 2m+ℓ+1). Windows that overlap share symbols and noise.
+    `blocks` (A) has the amplitudes of the symbols t−m−ℓ … t+m+ℓ, in shape (count, n, 2(m+ℓ)+1). `outputs`
+    (Z) has what the detector takes for the samples t−m … t+m+ℓ, in shape (count, n, 2m+ℓ+1): the
+    equaliser's output, `delay` later. Windows that overlap share symbols and noise.
     """
-    times, samples = symbol_times(point), point.sample_times
-    symbols = draw_symbols(point.code, times, count, rng)
-    clean = sum(tap * symbols[:, np.searchsorted(times, samples - i)] for i, tap in enumerate(point.taps))
+    times, inputs, samples = symbol_times(point), input_times(point), point.sample_times
+    if point.levels == 2:
+        symbols = draw_symbols(point.code, times, count, rng)
+    else:
+        symbols = rng.choice(point.amplitudes, size=(count, len(times)))
+    clean = _filtered(point.taps, symbols, times, inputs)
     received = clean - math.sqrt(point.sigma2) * _unit_noise(point, symbols, rng)
+    equalized = _filtered(point.receiver.equalizer, received, inputs, samples + point.receiver.delay)
     return (
         symbols[:, np.searchsorted(times, block_times(point))],
-        received[:, np.searchsorted(samples, output_times(point))],
+        equalized[:, np.searchsorted(samples, output_times(point))],
     )
+
+
+def target_response(point: Point, blocks: np.ndarray) -> np.ndarray:
+    """The outputs that the detector expects of these blocks."""
+    return blocks @ convolution_matrix(point.receiver.target, blocks.shape[-1], "valid").T
 
 
 def block_times(point: Point) -> np.ndarray:
@@ -41,10 +63,15 @@ def output_times(point: Point) -> np.ndarray:
     return np.add.outer(point.times, np.arange(-point.m, point.m + point.memory + 1))
 
 
+def input_times(point: Point) -> np.ndarray:
+    """The times of all the equaliser's inputs that matter, in order."""
+    return _and_earlier(point.sample_times + point.receiver.delay, len(point.receiver.equalizer) - 1)
+
+
 def symbol_times(point: Point) -> np.ndarray:
-    """The times of all symbols that matter, in order. A long jitter pulse reaches back past the blocks."""
-    reach = max(point.memory, len(point.noise.jitter_pulse))
-    return np.unique(np.subtract.outer(point.sample_times, np.arange(reach + 1)))
+    """The times of all symbols that matter, in order: in a block, or through the channel or the jitter."""
+    reach = max(len(point.taps) - 1, len(point.noise.jitter_pulse))
+    return np.union1d(_and_earlier(input_times(point), reach), block_times(point))
 
 
 def transitions(point: Point, symbols: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -53,23 +80,66 @@ def transitions(point: Point, symbols: np.ndarray, at: np.ndarray) -> np.ndarray
     return (symbols[..., np.searchsorted(times, at)] - symbols[..., np.searchsorted(times, at - 1)]) / 2
 
 
+def noise_scales(point: Point) -> tuple[float, float]:
+    """At the equaliser's input: the noise's largest deviation, and that of what rounding leaks of it."""
+    background, sigma = _background(point), math.sqrt(point.sigma2)
+    jitter = point.noise.scaled_pulse(point.code.transition_rate)
+    return sigma * math.hypot(background.deviation, *jitter), sigma * background.leak
+
+
+def _runs(times: np.ndarray) -> list[np.ndarray]:
+    """Increasing times, split wherever they skip."""
+    return np.split(times, np.flatnonzero(np.diff(times) > 1) + 1)
+
+
+def _and_earlier(times: np.ndarray, reach: int) -> np.ndarray:
+    return np.unique(np.concatenate([np.arange(run[0] - reach, run[-1] + 1) for run in _runs(times)]))
+
+
+def _filtered(
+    taps: Sequence[float] | np.ndarray, values: np.ndarray, times: np.ndarray, at: np.ndarray
+) -> np.ndarray:
+    """Σ taps[i]·value(t − i) for each t in `at`, for rows of values laid out along `times`."""
+    pieces = []
+    for run in _runs(at):
+        start, size = np.searchsorted(times, run[0] - len(taps) + 1), len(run) + len(taps) - 1
+        pieces.append(values[:, start : start + size] @ convolution_matrix(taps, size, "valid").T)
+    return np.concatenate(pieces, axis=1)
+
+
 def _unit_noise(point: Point, symbols: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """W/σ at the point's sample times."""
-    factor = _background_factor(point)
-    noise = rng.standard_normal((len(symbols), factor.shape[1])) @ factor.T
+    """W/σ at `input_times`."""
+    inputs, factor = input_times(point), _background(point).factor
+    noise = np.dot(rng.standard_normal((len(symbols), len(factor if factor.ndim else inputs))), factor)
     if point.noise.jitter_share:
-        samples = point.sample_times
         pulse = point.noise.scaled_pulse(point.code.transition_rate)
-        sources = np.unique(np.subtract.outer(samples, np.arange(len(pulse))))
+        sources = _and_earlier(inputs, len(pulse) - 1)
         shifts = transitions(point, symbols, sources) * rng.standard_normal((len(symbols), len(sources)))
-        for i, weight in enumerate(pulse):
-            noise += weight * shifts[:, np.searchsorted(sources, samples - i)]
+        noise += _filtered(pulse, shifts, sources, inputs)
     return noise
 
 
 @lru_cache(maxsize=1)  # Callers send one point's symbols in many chunks.
-def _background_factor(point: Point) -> np.ndarray:
-    """By eigenvectors, because a singular covariance has no Cholesky factor."""
-    variances, directions = np.linalg.eigh(point.noise.background_covariance(point.sample_times))
-    kept = variances > _RANK_TOLERANCE * variances.max()
-    return directions[:, kept] * np.sqrt(variances[kept])
+def _background(point: Point) -> _Background:
+    """By eigenvectors, because a singular covariance has no Cholesky factor.
+
+    They are those of the correlations, so that a small variance is not taken for a large one's rounding.
+    """
+    if point.noise.background == Autocorrelation() or point.noise.jitter_share == 1:
+        deviation = math.sqrt(1 - point.noise.jitter_share)
+        return _Background(np.array(deviation), deviation, 0.0)
+    covariance = point.noise.background_covariance(input_times(point))
+    deviations = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    units = np.where(deviations > 0, deviations, 1.0)
+    variances, directions = np.linalg.eigh(covariance / units / units[:, None])
+    if variances[0] < -_RANK_TOLERANCE * variances[-1]:
+        # The entries were rounded, and a small one may have no right digit: all are judged by the largest.
+        units = np.full(len(units), units[deviations.argmax()])
+        variances, directions = np.linalg.eigh(covariance / units[0] ** 2)
+    kept = variances > _RANK_TOLERANCE * variances[-1]
+    leak = np.finfo(float).eps * variances[-1] / np.sqrt(variances[kept].min(initial=np.inf))
+    return _Background(
+        (directions[:, kept] * np.sqrt(variances[kept])).T * units * (deviations > 0),
+        deviations.max(),
+        deviations.max() * leak if kept.sum() < np.count_nonzero(deviations) else 0.0,
+    )

@@ -15,15 +15,17 @@ from numpy.typing import ArrayLike
 from mlmray._model.point import Point
 from mlmray._reference.decomposition import decompose, flip_gram
 from mlmray._reference.gaussian import gaussian_cdf, rank
-from mlmray._reference.link import block_times, output_times, symbol_times
+from mlmray._reference.link import block_times, noise_scales, output_times, symbol_times
 from mlmray._reference.matrices import block_diagonal, channel_matrices, flip_responses, noise_covariance
 from mlmray._reference.maxima import best_score
 from mlmray._reference.symbols import draw_symbols
-from mlmray._reference.ties import with_ties, without_ties
+from mlmray._reference.ties import tie_width
 
 _ENTRIES_PER_CHUNK = 2**20
 # K_V is a difference that has been through Λ's inverse, so it keeps far fewer digits than float64 has.
 _RANK_TOLERANCE = 1e-8
+# For the same reason, this share of the noise may be left where it should have cancelled.
+_NOISE_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ def theorem_terms(point: Point, thresholds: ArrayLike, draws: int, rng: np.rando
     A row has a threshold for each instant, and +inf leaves that instant out. One instant may have a flat
     list. Raises ValueError if K_V has a rank above 2.
     """
-    return conditional_laws(point, draws, rng).cdf(with_ties(point, _rows(point, thresholds)))
+    rows = _rows(point, thresholds)
+    return conditional_laws(point, draws, rng).cdf(rows + _tie_width(point, rows))
 
 
 def reliability_terms(
@@ -118,7 +121,7 @@ def _draw_laws(point: Point, draws: int, rng: np.random.Generator) -> tuple[np.n
 
 def _box_terms(laws: ConditionalLaws, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Pr{lower ≤ L ≤ upper} by inclusion and exclusion, which is all that both corollaries are."""
-    below, within = without_ties(laws.point, lower), with_ties(laws.point, upper)
+    below, within = lower - _tie_width(laws.point, lower), upper + _tie_width(laws.point, upper)
     corners = product((False, True), repeat=lower.shape[1])
     total = sum((-1) ** sum(corner) * laws.cdf(np.where(corner, below, within)) for corner in corners)
     return np.clip(total, 0.0, 1.0)
@@ -132,9 +135,13 @@ def _rows(point: Point, thresholds: ArrayLike) -> np.ndarray:
     return rows
 
 
+def _tie_width(point: Point, thresholds: np.ndarray) -> np.ndarray:
+    return tie_width(point, thresholds) + _NOISE_TOLERANCE * _matched_variance(point) ** 0.5 / point.sigma2
+
+
 def _matched_variance(point: Point) -> float:
-    """The variance of white noise after the matched filter: the yardstick for deciding ranks."""
-    return point.sigma2 * sum(tap * tap for tap in point.taps)
+    """The windows' strongest noise after the matched filter, if it were white: the yardstick for ranks."""
+    return noise_scales(point)[0] ** 2 * sum(tap * tap for tap in point.taps)
 
 
 def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

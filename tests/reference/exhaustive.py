@@ -5,15 +5,15 @@ from itertools import product
 import numpy as np
 
 from mlmray._model.code import Code
-from mlmray._reference.ties import tie_width
+from mlmray._reference.ties import soft_output
 
 
 def exhaustive_soft_outputs(point, blocks, outputs):
-    """As `detector.soft_outputs`, at a cost of 4^m a window, or 4^(m+ℓ) with a free boundary."""
+    """As `detector.soft_outputs`, at a cost of M^2m a window, or M^2(m+ℓ) with a free boundary."""
     leading = blocks.shape[:-1]
     blocks, outputs = blocks.reshape(-1, blocks.shape[-1]), outputs.reshape(-1, outputs.shape[-1])
     memory, centre, length = point.memory, point.m + point.memory, blocks.shape[1]
-    channel = np.array([np.convolve(unit, point.taps)[memory:length] for unit in np.eye(length)])
+    channel = np.array([np.convolve(unit, point.receiver.target)[memory:length] for unit in np.eye(length)])
 
     candidates = list_candidates(point)
     if point.boundary == "known":
@@ -23,24 +23,23 @@ def exhaustive_soft_outputs(point, blocks, outputs):
         candidates = candidates * ~outside
     clean = candidates @ channel
 
-    soft = np.empty(len(blocks))
+    leads, least = np.empty((2, len(blocks)))
     chunk = max(1, 2**20 // clean.size)
     for start in range(0, len(blocks), chunk):
         rows = slice(start, start + chunk)
         distances = ((outputs[rows, None] - clean) ** 2).sum(axis=2)
-        right = candidates[:, centre] == blocks[rows, centre, None]
+        right = np.abs(candidates[:, centre] - blocks[rows, centre, None]) < 0.01
         nearest_right = np.where(right, distances, np.inf).min(axis=1)
         nearest_wrong = np.where(right, np.inf, distances).min(axis=1)
-        soft[rows] = (nearest_right - nearest_wrong) / (2 * point.sigma2)
-    soft[np.abs(soft) <= tie_width(point)] = 0.0
-    return soft.reshape(leading)
+        leads[rows], least[rows] = nearest_right - nearest_wrong, distances.min(axis=1)
+    return soft_output(point, leads, least).reshape(leading)
 
 
 def list_candidates(point):
     """Whole blocks, one a row. A boundary that is not searched is +1."""
-    obeys = code_rule(point.searched_code)
-    windows = [window for window in product((-1, 1), repeat=2 * point.m + 1) if obeys(window)]
-    edges = list(product((-1, 1) if point.boundary == "free" else (1,), repeat=point.memory))
+    obeys, levels = code_rule(point.searched_code), np.linspace(-1, 1, point.levels)
+    windows = [window for window in product(levels, repeat=2 * point.m + 1) if obeys(window)]
+    edges = list(product(levels if point.boundary == "free" else (1,), repeat=point.memory))
     return np.array([left + window + right for window in windows for left in edges for right in edges], float)
 
 

@@ -10,13 +10,14 @@ from mlmray._reference.detector import soft_outputs
 from mlmray._reference.link import transmit
 from mlmray._reference.ties import with_ties
 from tests.reference.exhaustive import exhaustive_soft_outputs
-from tests.reference.models import random_point
+from tests.reference.models import random_link, random_point
 
 
+@pytest.mark.parametrize("model", [random_point, random_link])
 @pytest.mark.parametrize("seed", range(120))
-def test_trellis_agrees_with_exhaustive_search(seed):
+def test_trellis_agrees_with_exhaustive_search(seed, model):
     rng = np.random.default_rng(seed)
-    point = random_point(rng)
+    point = model(rng)
     blocks, outputs = transmit(point, 30, rng)
     found, listed = soft_outputs(point, blocks, outputs), exhaustive_soft_outputs(point, blocks, outputs)
     np.testing.assert_allclose(found, listed, rtol=0, atol=1e-10)
