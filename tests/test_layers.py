@@ -37,4 +37,4 @@ def test_imports_point_down(folder):
 
 def test_the_public_names():
     public = {name for name in dir(mlmray) if not name.startswith("_")}
-    assert public == {"sweep", "evaluate", "open_results", "plot", "InputError", "RunError"}
+    assert public == {"sweep", "evaluate", "open_results", "plot", "theory", "InputError", "RunError"}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from mlmray._model.outputs import Outputs
 from mlmray._model.point import Point
 from mlmray._reference.detector import soft_outputs
-from mlmray._reference.link import block_times, symbol_times, transmit
+from mlmray._reference.link import block_times, input_times, symbol_times, transmit
 from mlmray._reference.ties import with_ties
+from mlmray._reference.trellis import trellis
 
 _SYMBOLS_PER_CHUNK = 2**21
+_WORK_PER_CHUNK = 2**29
 
 
 class Count(NamedTuple):
@@ -23,11 +26,31 @@ class Count(NamedTuple):
     trials: np.ndarray
 
 
-def count_events(point: Point, outputs: Outputs, windows: int, rng: np.random.Generator) -> dict[str, Count]:
-    """Use the link `windows` times, independently, and count the events of each variable in `outputs`."""
-    chunk = max(1, _SYMBOLS_PER_CHUNK // max(block_times(point).size, symbol_times(point).size))
-    sizes = [min(chunk, windows - start) for start in range(0, windows, chunk)]
-    soft = np.concatenate([soft_outputs(point, *transmit(point, size, rng)) for size in sizes])
+def trial_work(point: Point) -> float:
+    """Roughly what one use of the link costs, in branches of the trellis."""
+    inputs, symbols = input_times(point).size, symbol_times(point).size
+    filters = inputs * (len(point.taps) + len(point.noise.jitter_pulse) + inputs)
+    return len(point.times) * trellis(point).branches + 5 * (inputs + symbols) + filters / 30
+
+
+def count_events(
+    point: Point,
+    outputs: Outputs,
+    windows: int,
+    rng: np.random.Generator,
+    watch: Callable[[np.ndarray, np.ndarray], None] = lambda blocks, outputs: None,
+) -> dict[str, Count]:
+    """Use the link `windows` times, independently, and count the events of each variable in `outputs`.
+
+    `watch` is shown each chunk of what `transmit` gives.
+    """
+    symbols = max(block_times(point).size, symbol_times(point).size)
+    chunk = max(1, min(_SYMBOLS_PER_CHUNK // symbols, int(_WORK_PER_CHUNK / trial_work(point))))
+    soft = np.empty((windows, len(point.times)))
+    for start in range(0, windows, chunk):
+        sent = transmit(point, min(chunk, windows - start), rng)
+        soft[start : start + chunk] = soft_outputs(point, *sent)
+        watch(*sent)
     return {name: count_variable(point, outputs, name, soft) for name in outputs.variables}
 
 
@@ -40,6 +63,8 @@ def count_variable(point: Point, outputs: Outputs, name: str, soft: np.ndarray) 
             hits = np.array(wrong.all(axis=1).sum())
         case "cdf":
             hits = _at_or_below(point, soft, axes)
+        case "survival":
+            hits = len(soft) - _at_or_below(point, soft, axes)
         case "reliability_cdf":
             hits = _at_or_below(point, np.abs(soft), axes)
         case "marginal_cdf":

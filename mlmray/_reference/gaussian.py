@@ -10,6 +10,10 @@ _FAR = 40.0
 _PARALLEL = 1e-9
 
 
+class RankError(ValueError):
+    """Φ has no closed form for this covariance."""
+
+
 def rank(covariance: np.ndarray, negligible: float) -> np.ndarray:
     """How many directions of each stacked covariance have more than the negligible variance."""
     return (np.linalg.eigvalsh(covariance) > negligible).sum(axis=-1)
@@ -23,7 +27,7 @@ def gaussian_cdf(covariance: np.ndarray, limits: np.ndarray, negligible: float) 
     """
     ranks = rank(covariance, negligible)
     if ranks.max(initial=0) > 2:
-        raise ValueError(f"Φ is exact only up to rank 2, and this covariance has rank {ranks.max()}")
+        raise RankError(f"Φ is exact only up to rank 2, and K_V has rank {ranks.max()}")
     variances, axes = np.linalg.eigh(covariance)
     factor = (axes * np.sqrt(np.where(variances > negligible, variances, 0.0))[:, None])[..., ::-1]
     deviations = np.linalg.norm(factor, axis=2, keepdims=True)

@@ -38,11 +38,11 @@ class ConditionalLaws:
 
     @property
     def ranks(self) -> np.ndarray:
-        return rank(self.covariances, _RANK_TOLERANCE * _matched_variance(self.point))
+        return rank(self.covariances, negligible_variance(self.point))
 
     def cdf(self, thresholds: np.ndarray) -> np.ndarray:
         """Pr{L ≤ row} for each draw and each row of thresholds. The caller settles ties."""
-        negligible = _RANK_TOLERANCE * _matched_variance(self.point)
+        negligible = negligible_variance(self.point)
         terms = np.empty((len(self.means), len(thresholds)))
         chunk = max(1, _ENTRIES_PER_CHUNK // thresholds.size)
         for start in range(0, len(terms), chunk):
@@ -86,6 +86,26 @@ def conditional_laws(point: Point, draws: int, rng: np.random.Generator) -> Cond
     return ConditionalLaws(point, means, covariances)
 
 
+def block_matrices(point: Point, symbols: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Q, Λ's diagonal (scaled as `decomposition` says), F and K_V, for rows along `symbol_times`."""
+    blocks, centre = (
+        symbols[:, np.searchsorted(symbol_times(point), block_times(point))],
+        point.m + point.memory,
+    )
+    flips = block_diagonal(flip_responses(point, blocks))
+    centres = block_diagonal(blocks[..., centre, None, None] * channel_matrices(point)[0][:, [centre]])
+    noise, gram = noise_covariance(point, symbols), flip_gram(point.m, len(point.times))
+    basis, scales = decompose(flips.mT @ noise @ flips, gram, _matched_variance(point))
+    inverse_scales = np.divide(1.0, scales, out=np.zeros_like(scales), where=scales > 0)
+    regression = centres.mT @ noise @ flips @ gram @ basis * inverse_scales[:, None]
+    return basis, scales, regression, centres.mT @ noise @ centres - regression @ regression.mT
+
+
+def negligible_variance(point: Point) -> float:
+    """What rounding may leave in a direction of K_V that has no variance."""
+    return _RANK_TOLERANCE * _matched_variance(point)
+
+
 def _draw_laws(point: Point, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     instants, centre, times = len(point.times), point.m + point.memory, symbol_times(point)
     symbols = draw_symbols(point.code, times, draws, rng)
@@ -97,14 +117,7 @@ def _draw_laws(point: Point, draws: int, rng: np.random.Generator) -> tuple[np.n
     centre_responses = blocks[..., centre, None] * window[:, centre]  # A·h₀
     mismatch = (1 - blocks) @ boundary.T  # T(1 − A)
 
-    noise = noise_covariance(point, symbols)
-    flips, centres = block_diagonal(responses), block_diagonal(centre_responses[..., None])
-    gram = flip_gram(point.m, instants)
-    basis, scales = decompose(flips.mT @ noise @ flips, gram, _matched_variance(point))  # Q and Λ
-    inverse_scales = np.divide(1.0, scales, out=np.zeros_like(scales), where=scales > 0)
-    regression = centres.mT @ noise @ flips @ gram @ basis * inverse_scales[:, None]  # F
-    covariances = centres.mT @ noise @ centres - regression @ regression.mT
-
+    basis, scales, regression, covariances = block_matrices(point, symbols)
     energy = window[:, centre] @ window[:, centre]
     centre_scores = np.vecdot(centre_responses, mismatch) - energy + _apply(regression, normals)  # η
 

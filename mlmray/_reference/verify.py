@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -13,10 +14,16 @@ from mlmray._model.grid import Grid, default_grid
 from mlmray._model.outputs import Outputs, outputs_for
 from mlmray._model.point import Point
 from mlmray._reference.comparison import Comparison
-from mlmray._reference.counting import Count, count_events
+from mlmray._reference.counting import Count, count_events, trial_work
+from mlmray._reference.equalization import LEAST_TRIALS, SquaredErrors, receiver_defect
 
 if TYPE_CHECKING:
     import xarray as xr
+
+# About a minute of one core, in the units of `trial_work`.
+_MOST_WORK = 2.5e10
+# Counting may miss a pattern that is rarer than this, while importance sampling gives it a probability.
+_RARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,12 @@ class Verdict:
 
 
 def default_windows(point: Point) -> int:
+    """`enough_windows`, or as many as a large trellis or a long channel leaves time for."""
+    affordable = int(round(_MOST_WORK / trial_work(point), -3))
+    return min(enough_windows(point), max(affordable, LEAST_TRIALS))
+
+
+def enough_windows(point: Point) -> int:
     """Enough to catch a shift of 0.01 in any one unconditional value 999 times in 1,000, at alpha = 1e-6.
 
     It assumes bounds as wide as the default epsilon gives, and a probability of ½, the hardest to pin down.
@@ -48,12 +61,18 @@ def default_windows(point: Point) -> int:
 
 
 def verify_point(
-    point: Point, stored: xr.Dataset, windows: int, rng: np.random.Generator, alpha: float
+    point: Point,
+    stored: xr.Dataset,
+    windows: int,
+    rng: np.random.Generator,
+    alpha: float,
+    advance: Callable[[int], None] = lambda trials: None,
 ) -> Verdict:
     """Send `windows` independent trials through the detector, and judge `stored`, this point's dataset.
 
     A value fails if it is malformed, or if the exact binomial (Clopper-Pearson) interval of its count misses
     its stored bounds. Where all those bounds hold, the point fails with a probability of at most `alpha`.
+    `advance` is told how many more trials are done, now and then.
     """
     if windows < 1 or not 0 < alpha < 1:
         raise ValueError(f"need at least 1 window and an alpha between 0 and 1, not {windows} and {alpha}")
@@ -62,13 +81,22 @@ def verify_point(
     if status == "pending" or (empty and status in ("running", "failed")):
         return Verdict("unchecked", f"no results: the point's status is {status}")
 
-    counts = count_events(point, outputs, windows, rng)
-    level = alpha / outputs.size
+    errors = SquaredErrors(point)
+
+    def watch(blocks: np.ndarray, samples: np.ndarray) -> None:
+        if point.has_receiver:
+            errors.add(blocks, samples)
+        advance(len(blocks))
+
+    counts = count_events(point, outputs, windows, rng, watch)
+    level = alpha / (outputs.size + point.has_receiver)
     comparisons = {name: _compare(stored, outputs, name, count) for name, count in counts.items()}
     checked = sum(int(comparison.within_reach.sum()) for comparison in comparisons.values())
     reached = bool(comparisons["p_error"].within_reach)
     totals = (checked, outputs.size - checked, reached)
 
+    if defect := receiver_defect(point, stored, errors, level):
+        return Verdict("fail", defect, *totals)
     for comparison in comparisons.values():
         if defect := comparison.defect():
             return Verdict("fail", defect, *totals)
@@ -83,7 +111,7 @@ def verify_point(
 
 def _stored_outputs(point: Point, stored: xr.Dataset) -> Outputs:
     # On the smallest grid nothing is left out for its size.
-    possible = outputs_for(Grid((0.0,), (0.0,), (0.0,)), len(point.times)).variables
+    possible = outputs_for(Grid((0.0,), (0.0,), (0.0,)), len(point.times)).variables | {"survival": ("r",)}
     variables = {name: dimensions for name, dimensions in possible.items() if name in stored}
     dimensions = {dimension for used in variables.values() for dimension in used}
     return Outputs(variables, {name: tuple(stored[name].to_numpy().tolist()) for name in dimensions}, {})
@@ -99,9 +127,11 @@ def _compare(stored: xr.Dataset, outputs: Outputs, name: str, count: Count) -> C
 
 
 def _never_seen(stored: xr.Dataset, outputs: Outputs) -> np.ndarray:
-    """Where `conditional_cdf` may be NaN: the store itself gives its condition no probability."""
+    """Where `conditional_cdf` may be NaN: the store itself gives its condition no chance to be counted."""
     patterns = stored["p_pattern"]
-    seen = dict(zip(patterns["pattern"].to_numpy().tolist(), patterns.to_numpy() > 0, strict=True))
+    counted = "estimator" not in stored or str(stored["estimator"].to_numpy()) == "counting"
+    likely = patterns.to_numpy() > (0 if counted else _RARE)
+    seen = dict(zip(patterns["pattern"].to_numpy().tolist(), likely, strict=True))
     return np.array(
         [
             [

@@ -7,10 +7,10 @@ from scipy.stats import norm
 from mlmray._model.code import Code
 from mlmray._model.noise import Autocorrelation, Autoregression, CovarianceMatrix, Noise
 from mlmray._model.point import Point
-from mlmray._reference.link import transmit
+from mlmray._reference.link import target_response, transmit
 from mlmray._reference.symbols import draw_symbols
 from tests.reference.exhaustive import code_rule
-from tests.reference.models import CODES
+from tests.reference.models import CODES, random_link
 
 COUNT = 40_000
 # Standard errors that one comparison passes with probability 1e-8. No test makes more than 100.
@@ -86,3 +86,22 @@ def test_instants_a_million_apart_are_independent():
     for far in (point, replace(point, code=Code.mtr(2))):
         blocks, _ = transmit(far, COUNT, np.random.default_rng(0))
         assert_mean(blocks[:, 0, :, None] * blocks[:, 1, None], 0.0)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_every_sample_of_a_link_has_the_designed_mean_squared_error(seed):
+    rng = np.random.default_rng(seed)
+    point = random_link(rng)
+    blocks, outputs = transmit(point, 10_000, rng)
+    assert_mean((outputs - target_response(point, blocks)) ** 2, point.metric_variance)
+
+
+def test_residual_isi_is_the_symbols_own():
+    point = Point(
+        (0.2, 1.0, 0.5), 300, 3, times=(0, 900), levels=8, target=(2.0,), equalizer=(0.0, 2.0, -1.0)
+    )
+    blocks, outputs = transmit(point, 100, np.random.default_rng(0))
+    assert point.receiver.delay == 2
+    np.testing.assert_allclose(np.unique(blocks), np.linspace(-1, 1, 8))
+    expected = 0.4 * blocks[..., 4] + 1.8 * blocks[..., 3] - 0.5 * blocks[..., 1]
+    np.testing.assert_allclose(outputs[..., 3], expected, rtol=0, atol=1e-13)

@@ -1,5 +1,6 @@
 """The datasets here are exact: with one tap and white noise, each L is an independent Gaussian."""
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -8,13 +9,19 @@ import xarray as xr
 from scipy.stats import binom, binomtest, norm
 
 from mlmray._model.grid import default_grid
+from mlmray._model.noise import Noise
 from mlmray._model.outputs import outputs_for
 from mlmray._model.point import Point
+from mlmray._model.receiver import Gpr, Mmse
 from mlmray._reference.counting import count_events
-from mlmray._reference.verify import default_windows, verify_point
+from mlmray._reference.equalization import SquaredErrors
+from mlmray._reference.link import transmit
+from mlmray._reference.verify import default_windows, enough_windows, verify_point
 
 SINGLE = Point((1.0,), 3, 0)
 TRIPLE = Point((1.0,), 3, 0, times=(0, 1, 5))
+# The same law as SINGLE: the equaliser delays and doubles, and the target knows it.
+LINKED = Point((1.0,), 3, 0, target=(2.0,), equalizer=(0.0, 2.0))
 SUFFIXES = ("", "_lower", "_upper")
 
 
@@ -143,5 +150,66 @@ def test_a_point_without_results_is_unchecked_unless_it_claims_to_be_done(status
     assert (verdict.outcome, verdict.checked) == (outcome, 0)
 
 
-def test_a_running_point_with_results_is_checked():
-    assert verify(SINGLE, exact_dataset(SINGLE).assign(status="running")).outcome == "pass"
+@pytest.mark.parametrize("status", ["running", "max_draws", "unreachable"])
+def test_an_unfinished_point_with_results_is_checked(status):
+    assert verify(SINGLE, exact_dataset(SINGLE).assign(status=status)).outcome == "pass"
+
+
+def test_survival_is_counted_where_counting_reaches():
+    stored = exact_dataset(SINGLE, epsilon=0)
+    right, wrong = (
+        verify(SINGLE, stored.assign({"survival" + suffix: share * (1 - stored.cdf) for suffix in SUFFIXES}))
+        for share in (1, 0.9)
+    )
+    assert right.outcome == "pass"
+    assert right.beyond_reach > verify(SINGLE, stored).beyond_reach
+    assert (wrong.outcome, wrong.worst[:11]) == ("fail", "survival(r=")
+
+
+def test_a_pattern_that_only_importance_sampling_saw_needs_no_conditional():
+    point = Point((1.0,), 12, 0, times=TRIPLE.times)
+    stored = exact_dataset(point).assign(estimator="importance")
+    for given, outcome in (("11", "partial"), ("00", "fail")):
+        stored["conditional_cdf"].loc[{"instant": 1, "given": given}] = np.nan
+        assert verify(point, stored).outcome == outcome
+
+
+@pytest.mark.parametrize(
+    ("changes", "start"),
+    [
+        ({}, None),
+        ({"mse": 4.4 * SINGLE.sigma2}, "mse: stored"),
+        ({"mse": np.nan}, "mse: stored"),
+        ({"delay": 0}, "delay"),
+        ({"equalizer_taps": ("tap", [2.0, 0.0, np.nan])}, "equalizer_taps"),
+        ({"target_taps": ("tap", [2.0, 0.0, np.nan])}, "target_taps"),
+    ],
+)
+def test_the_stored_receiver_is_checked(changes, start):
+    receiver = {"mse": 4 * SINGLE.sigma2, "delay": 1, "equalizer_taps": ("tap", [0.0, 2.0, np.nan])}
+    verdict = verify(LINKED, exact_dataset(LINKED).assign(receiver | changes))
+    assert (
+        (verdict.outcome == "fail" and verdict.worst.startswith(start))
+        if start
+        else verdict.outcome == "pass"
+    )
+
+
+def test_the_interval_for_mse_holds_for_skewed_errors_and_the_fewest_trials():
+    # Half of the errors are exactly 0, and a window has one sample.
+    point = Point((1.0,), 3, 0, Noise(jitter_share=1.0, jitter_pulse=(1.0,)), target=(1.0,))
+    blocks, outputs = transmit(point, 500_000, np.random.default_rng(0))
+    misses = 0
+    for part in zip(np.split(blocks, 500), np.split(outputs, 500), strict=True):
+        errors = SquaredErrors(point)
+        errors.add(*part)
+        _, low, high = errors.interval(0.01)
+        misses += not low <= point.sigma2 <= high
+    assert misses <= binom.isf(1e-3, 500, 0.01)
+
+
+def test_only_a_costly_point_gets_fewer_windows():
+    channel = tuple(0.9 ** np.arange(2048))
+    usual, costly = (Point(channel, 20, 12, levels=4, target=Gpr(k), equalizer=Mmse(15)) for k in (2, 6))
+    assert default_windows(usual) == enough_windows(usual)
+    assert 1000 < default_windows(replace(costly, m=100)) < enough_windows(costly) / 4
