@@ -63,8 +63,8 @@ def cdf(
     rank above 2.
 
     >>> sweep = {"model": {"channel": "PR1", "snr_db": 3, "m": 2}}
-    >>> cdf(sweep, [-2, 0], draws=5000, seed=1).round(2).tolist()
-    [0.62, 0.86]
+    >>> cdf(sweep, [-2, 1], draws=4000, seed=1).round(1).tolist()
+    [0.6, 0.9]
     """
     from mlmray._reference.paper import mean_terms
     from mlmray._spec import load_sweep

@@ -29,7 +29,7 @@ class Count(NamedTuple):
 def trial_work(point: Point) -> float:
     """Roughly what one use of the link costs, in branches of the trellis."""
     inputs, symbols = input_times(point).size, symbol_times(point).size
-    filters = inputs * (len(point.taps) + len(point.noise.jitter_pulse) + inputs)
+    filters = inputs * (len(point.taps) + len(point.noise.jitter_pulse) + len(point.sample_times))
     return len(point.times) * trellis(point).branches + 5 * (inputs + symbols) + filters / 30
 
 

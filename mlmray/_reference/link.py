@@ -16,14 +16,17 @@ from mlmray._reference.symbols import draw_symbols
 
 # The square root of a rounding error is 1e-8, which would leak noise into directions that have none.
 _RANK_TOLERANCE = 1e-13
+# Many distant instants behind a long equaliser need more coloured samples than can be factored.
+_MOST_CORRELATED_INPUTS = 3072
 
 
 class _Background(NamedTuple):
     """The noise that ignores the data, over σ: standard normals times `factor`, a matrix or a number."""
 
     factor: np.ndarray
-    deviation: float  # the largest
+    deviation: float  # the largest, at the equaliser's input
     leak: float  # how much of it rounding may put in directions that should have none
+    equalized: bool = False  # It is at the equaliser's output, and not at its input.
 
 
 def transmit(point: Point, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -38,9 +41,13 @@ def transmit(point: Point, count: int, rng: np.random.Generator) -> tuple[np.nda
         symbols = draw_symbols(point.code, times, count, rng)
     else:
         symbols = rng.choice(point.amplitudes, size=(count, len(times)))
-    clean = _filtered(point.taps, symbols, times, inputs)
-    received = clean - math.sqrt(point.sigma2) * _unit_noise(point, symbols, rng)
-    equalized = _filtered(point.receiver.equalizer, received, inputs, samples + point.receiver.delay)
+    background, sigma = _background(point), math.sqrt(point.sigma2)
+    factor = background.factor
+    noise = sigma * np.dot(rng.standard_normal((count, len(factor if factor.ndim else inputs))), factor)
+    received = _filtered(point.taps, symbols, times, inputs) - sigma * _jitter(point, symbols, rng)
+    equalized = (
+        _equalized(point, received) - noise if background.equalized else _equalized(point, received - noise)
+    )
     return (
         symbols[:, np.searchsorted(times, block_times(point))],
         equalized[:, np.searchsorted(samples, output_times(point))],
@@ -107,16 +114,34 @@ def _filtered(
     return np.concatenate(pieces, axis=1)
 
 
-def _unit_noise(point: Point, symbols: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """W/σ at `input_times`."""
-    inputs, factor = input_times(point), _background(point).factor
-    noise = np.dot(rng.standard_normal((len(symbols), len(factor if factor.ndim else inputs))), factor)
-    if point.noise.jitter_share:
-        pulse = point.noise.scaled_pulse(point.code.transition_rate)
-        sources = _and_earlier(inputs, len(pulse) - 1)
-        shifts = transitions(point, symbols, sources) * rng.standard_normal((len(symbols), len(sources)))
-        noise += _filtered(pulse, shifts, sources, inputs)
-    return noise
+def _equalized(point: Point, received: np.ndarray) -> np.ndarray:
+    """From rows along `input_times` to rows along the point's sample times."""
+    receiver = point.receiver
+    return _filtered(receiver.equalizer, received, input_times(point), point.sample_times + receiver.delay)
+
+
+def _jitter(point: Point, symbols: np.ndarray, rng: np.random.Generator) -> np.ndarray | float:
+    """Over σ, at `input_times`."""
+    if not point.noise.jitter_share:
+        return 0.0
+    inputs, pulse = input_times(point), point.noise.scaled_pulse(point.code.transition_rate)
+    sources = _and_earlier(inputs, len(pulse) - 1)
+    shifts = transitions(point, symbols, sources) * rng.standard_normal((len(symbols), len(sources)))
+    return _filtered(pulse, shifts, sources, inputs)
+
+
+def _equalized_covariance(point: Point) -> np.ndarray:
+    """The background's covariance after the equaliser, without ever holding all of that before it."""
+    inputs = input_times(point)
+    parts = np.array_split(np.arange(len(inputs)), 8)
+    halfway = np.zeros((len(inputs), len(point.sample_times)))
+    for part in parts:
+        rows = np.empty((len(part), len(inputs)))
+        for other in parts:
+            both = point.noise.background_covariance(inputs[np.append(part, other)])
+            rows[:, other] = both[: len(part), len(part) :]
+        halfway[part] = _equalized(point, rows)
+    return _equalized(point, halfway.T)
 
 
 @lru_cache(maxsize=1)  # Callers send one point's symbols in many chunks.
@@ -128,7 +153,9 @@ def _background(point: Point) -> _Background:
     if point.noise.background == Autocorrelation() or point.noise.jitter_share == 1:
         deviation = math.sqrt(1 - point.noise.jitter_share)
         return _Background(np.array(deviation), deviation, 0.0)
-    covariance = point.noise.background_covariance(input_times(point))
+    inputs = input_times(point)
+    equalized = len(inputs) > _MOST_CORRELATED_INPUTS
+    covariance = _equalized_covariance(point) if equalized else point.noise.background_covariance(inputs)
     deviations = np.sqrt(np.maximum(covariance.diagonal(), 0))
     units = np.where(deviations > 0, deviations, 1.0)
     variances, directions = np.linalg.eigh(covariance / units / units[:, None])
@@ -138,8 +165,10 @@ def _background(point: Point) -> _Background:
         variances, directions = np.linalg.eigh(covariance / units[0] ** 2)
     kept = variances > _RANK_TOLERANCE * variances[-1]
     leak = np.finfo(float).eps * variances[-1] / np.sqrt(variances[kept].min(initial=np.inf))
+    largest = 1.0 if equalized else deviations.max()
     return _Background(
         (directions[:, kept] * np.sqrt(variances[kept])).T * units * (deviations > 0),
-        deviations.max(),
-        deviations.max() * leak if kept.sum() < np.count_nonzero(deviations) else 0.0,
+        largest,
+        largest * leak if kept.sum() < np.count_nonzero(deviations) else 0.0,
+        equalized,
     )

@@ -7,6 +7,7 @@ from scipy.stats import norm
 from mlmray._model.code import Code
 from mlmray._model.noise import Autocorrelation, Autoregression, CovarianceMatrix, Noise
 from mlmray._model.point import Point
+from mlmray._reference import link
 from mlmray._reference.link import target_response, transmit
 from mlmray._reference.symbols import draw_symbols
 from tests.reference.exhaustive import code_rule
@@ -105,3 +106,20 @@ def test_residual_isi_is_the_symbols_own():
     np.testing.assert_allclose(np.unique(blocks), np.linspace(-1, 1, 8))
     expected = 0.4 * blocks[..., 4] + 1.8 * blocks[..., 3] - 0.5 * blocks[..., 1]
     np.testing.assert_allclose(outputs[..., 3], expected, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("most_inputs", [8, 3072])
+def test_the_equalizer_colours_the_noise_across_windows(most_inputs, monkeypatch):
+    monkeypatch.setattr(link, "_MOST_CORRELATED_INPUTS", most_inputs)
+    taps, noise = (1.0, -0.5, 0.3), Noise(Autoregression((0.8,)))
+    point = Point((1.0,), 0, 0, noise, times=(0, 6), target=taps, equalizer=taps)
+    link._background.cache_clear()
+    blocks, outputs = transmit(point, COUNT, np.random.default_rng(0))
+    link._background.cache_clear()
+    errors, times = (
+        (outputs - target_response(point, blocks)).reshape(COUNT, -1),
+        np.array([0, 1, 2, 6, 7, 8]),
+    )
+    lags = times[:, None] - times
+    expected = sum(taps[i] * taps[j] * 0.8 ** np.abs(lags - i + j) for i in range(3) for j in range(3))
+    assert_mean(errors[:, :, None] * errors[:, None], expected)
