@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 
 from mlmray._cluster.connection import cluster_address, connected
+from mlmray._cluster.jobs_api import report_start
 from mlmray._errors import InputError
 from mlmray._model.sweep import Sweep
 from mlmray._results.location import Location, locate
-from mlmray._results.store import writing
+from mlmray._results.store import patient, writing
 from mlmray._terminal import Reporter
 
 
@@ -24,6 +25,7 @@ def run_sweep(
     address = cluster_address(address)
     location = locate(sweep.output if output is None else output)
     with Reporter() as reporter, writing(location, sweep, restart, reporter.notify) as store:
+        report_start(reporter.notify)
         for name, reason in sweep.outputs.left_out.items():
             reporter.notify(f"Leaving out {name}: {reason}.")
         store.catch_up()
@@ -37,4 +39,4 @@ def run_sweep(
 
                 drive(sweep, unfinished, store.save, Capacity(workers, may_grow, reporter.notify), reporter)
         store.settle()
-    return location
+    return patient(location, Reporter().notify)

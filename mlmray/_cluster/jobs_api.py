@@ -4,16 +4,55 @@ from __future__ import annotations
 
 import json
 import logging
+import os
 import shlex
 import tempfile
+import time
 import uuid
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
+from typing import Any
 from urllib.parse import urlsplit
 
 from mlmray._cluster.connection import last_line
 from mlmray._cluster.environment import PACKAGE, applied
 from mlmray._errors import InputError, RunError
 from mlmray._model.sweep import Sweep
+from mlmray._text import duration
+
+# Only the job can tell whether it can write its store, since the credentials and the disk are the cluster's.
+_IN_JOB = "MLMRAY_JOB"
+_STARTED = "The store is open for writing."
+START_SECONDS = 600.0
+
+
+def report_start(notify: Callable[[str], None]) -> None:
+    """In a job, log the line that `submit` is waiting for."""
+    if _IN_JOB in os.environ:
+        notify(_STARTED)
+
+
+def _wait_for_start(client: Any, job: str, address: str) -> None:
+    deadline = time.monotonic() + START_SECONDS
+    trouble = f"has not opened its store after {duration(START_SECONDS)}"
+    while time.monotonic() < deadline:
+        try:
+            info, log = client.get_job_info(job), client.get_job_logs(job)
+        except (OSError, RuntimeError) as error:
+            trouble = f"cannot be followed ({last_line(error)})"
+            break
+        if _STARTED in log.splitlines() or info.status == "SUCCEEDED":
+            return
+        if info.status.is_terminal():
+            _, ours, message = f"\n{log}".rpartition("\nerror: ")
+            cause = message.splitlines()[0] if ours else info.message
+            kind = InputError if ours and info.driver_exit_code == 2 else RunError
+            raise kind(f"the job {job} ended as it started: {cause}")
+        time.sleep(0.5)
+    raise RunError(
+        f"the job {job} was submitted and may still run, but it {trouble}. "
+        f"See: ray job status {job} --address {shlex.quote(address)}"
+    )
 
 
 def _check(address: str, output: str) -> None:
@@ -30,8 +69,11 @@ def _check(address: str, output: str) -> None:
         )
 
 
-def submit_job(sweep: Sweep, address: str, output: str, options: list[str]) -> str:
-    """Ship this package and the resolved sweep, covariance matrices included. Returns the job's id."""
+def submit_job(
+    sweep: Sweep, address: str, output: str, options: list[str], notify: Callable[[str], None]
+) -> str:
+    """Ship this package and the resolved sweep, covariance matrices included. Returns the job's id once it
+    has opened its store."""
     _check(address, output)
     job = f"mlmray-{uuid.uuid4().hex[:8]}"
     command = ["python", "-m", "mlmray", "sweep", "sweep.json", "--output", output, "--address", "auto"]
@@ -47,13 +89,15 @@ def submit_job(sweep: Sweep, address: str, output: str, options: list[str]) -> s
         logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
         logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
         try:
-            JobSubmissionClient(address).submit_job(
+            client = JobSubmissionClient(address)
+            client.submit_job(
                 entrypoint=shlex.join(command + options),
                 submission_id=job,
                 runtime_env={
                     "working_dir": folder,
                     "py_modules": [str(PACKAGE)],
                     "excludes": ["__pycache__"],
+                    "env_vars": {_IN_JOB: job},
                 },
             )
         except Exception as error:
@@ -61,4 +105,6 @@ def submit_job(sweep: Sweep, address: str, output: str, options: list[str]) -> s
                 f"cannot submit to {address}: {last_line(error)} "
                 "Check the address, and that RAY_AUTH_TOKEN holds the cluster's token."
             ) from error
+        notify(f"Waiting for {job} to open its store. Ctrl-C ends the wait, and not the job.")
+        _wait_for_start(client, job, address)
     return job

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from mlmray._errors import InputError
 from mlmray._model.sweep import Axis, Sweep
-from mlmray._results import manifest
-from mlmray._results.journal import JOURNAL
-from mlmray._results.location import Location
+from mlmray._results.location import STATE, Location
+from mlmray._results.manifest import SWEEP
+from mlmray._results.survey import Survey
 
 
 def _lost_values(old: Axis, new: Sweep) -> str | None:
@@ -39,17 +39,24 @@ def conflicts(old: Sweep, new: Sweep) -> list[str]:
     return found
 
 
-def check_continues(location: Location, sweep: Sweep) -> Sweep | None:
+def continued(found: Survey, sweep: Sweep) -> Sweep | None:
     """The sweep that the store holds, if any. Raises if this one cannot go on from it."""
-    stored = manifest.read_sweep(location)
-    if stored is None and (manifest.is_published(manifest.read_root(location)) or location.names(JOURNAL)):
+    if not found.has_results:
+        return None
+    if found.is_bare or not found.sweeps:
+        what = f"their checkpoints in {STATE}" if found.is_bare else f"a sound {SWEEP}"
         raise InputError(
-            f"{location} holds results but no {manifest.SWEEP}, so it cannot be continued. "
-            "Restore that file, give another --output, or discard them with --restart."
+            f"{found.location} holds results without {what}, so it cannot be continued. "
+            "Restore that, give another --output, or discard them with --restart."
         )
-    if stored and (found := conflicts(stored, sweep)):
+    stored = min(found.sweeps, key=lambda stored: len(conflicts(stored, sweep)))
+    if differences := conflicts(stored, sweep):
         raise InputError(
-            f"{location} holds results that this sweep would discard or mix: {'; '.join(found)}. "
+            f"{found.location} holds results that this sweep would discard or mix: {'; '.join(differences)}. "
             "Undo the change, give another --output, or discard them with --restart."
         )
     return stored
+
+
+def check_continues(location: Location, sweep: Sweep) -> Sweep | None:
+    return continued(Survey(location, sweep), sweep)

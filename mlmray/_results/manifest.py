@@ -3,55 +3,56 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+from contextlib import suppress
 from typing import Any
 
 from mlmray._errors import InputError
 from mlmray._model.sweep import Sweep
-from mlmray._results import inventory
-from mlmray._results.location import PARTIAL, STATE, Location, opening
+from mlmray._results.inventory import INVENTORY, METADATA, Inventory, digest, parsed
+from mlmray._results.location import STATE, Location
 from mlmray._results.schema import FORMAT
 from mlmray._spec import load_sweep
 
-ROOT = "zarr.json"
 SWEEP = f"{STATE}/sweep.json"
 
 
-def group(attributes: dict[str, Any], hidden: bool = False) -> bytes:
-    """A Zarr group's metadata. A hidden one lists no members, so xarray reads it as empty."""
+def group(attributes: dict[str, Any], members: dict[str, Any] | None = None) -> dict[str, Any]:
+    """A Zarr group's metadata. xarray sees only the members that it lists."""
     metadata = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-    listing = {"consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": {}}}
-    return json.dumps(metadata | listing if hidden else metadata).encode()
+    listing = {"consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": members}}
+    return metadata if members is None else metadata | listing
 
 
-def is_published(root: dict[str, Any] | None) -> bool:
-    return bool(root and (root.get("consolidated_metadata") or {}).get("metadata"))
-
-
-def sweep_bytes(sweep: Sweep) -> bytes:
-    return json.dumps(sweep.document).encode()
+def parse_root(location: Location, data: bytes | None) -> dict[str, Any] | None:
+    """The root's metadata if this is an mlmray store, and None if not."""
+    root = parsed(data)
+    with suppress(KeyError, TypeError):
+        version = root["attributes"]["mlmray_format"]
+        if version > FORMAT:
+            raise InputError(
+                f"{location} has store format {version!r}, and this mlmray reads up to {FORMAT}; upgrade it"
+            )
+        return root
+    return None
 
 
 def read_root(location: Location) -> dict[str, Any] | None:
-    """The root's metadata if this is an mlmray store, and None if not."""
-    try:
-        root = json.loads(location.read(ROOT) or b"")
-        version = root["attributes"]["mlmray_format"]
-    except (ValueError, KeyError, TypeError):
-        return None
-    if version != FORMAT:
-        raise InputError(
-            f"{location} has store format {version!r}, and this mlmray reads {FORMAT}; upgrade it"
-        )
-    return root
+    return parse_root(location, location.read(METADATA))
+
+
+def has_state(location: Location) -> bool:
+    """Whether this is a store even though its root may be lost."""
+    return bool(location.read(SWEEP) or Inventory.from_bytes(location.read(INVENTORY)))
 
 
 def check_writable(location: Location) -> None:
     """Refuse a place that holds anything but a store."""
     if not location.is_file():
-        names = [name for name in location.names() if name != STATE and not name.endswith(PARTIAL)]
-        if not names or read_root(location) or location.read(SWEEP):
+        names = location.names()
+        if STATE in names:  # A first run may have died in its first write.
+            names = [name for name in names if not re.fullmatch(rf"{STATE}|[0-9a-f]{{32}}\.partial", name)]
+        if not names or read_root(location) or has_state(location):
             return
     raise InputError(
         f"output {location} holds something that is not an mlmray store; "
@@ -59,36 +60,28 @@ def check_writable(location: Location) -> None:
     )
 
 
-def _damaged(location: Location, what: str) -> InputError:
+def damaged(location: Location, what: str) -> InputError:
     return InputError(
         f"{location} is damaged: {what}. Running its sweep again rebuilds it from the checkpoints."
     )
 
 
-@contextmanager
-def reading(location: Location) -> Iterator[None]:
-    """Refuse what is not a whole store, and report what Zarr cannot decode inside the context."""
-    with opening(location):
-        root = read_root(location)
-        if root is None and location.read(SWEEP):
-            raise _damaged(location, f"{ROOT} cannot be read")
-        if root is None:
-            raise InputError(f"{location} is not an mlmray store; give the `output` of a sweep that has run")
-        if not is_published(root):
-            raise InputError(
-                f"{location} is being laid out; try again shortly, or if its run has died, run it again"
-            )
-        if lost := inventory.missing(location):
-            raise _damaged(location, f"{lost[0]} is missing")
-        try:
-            yield
-        except (RuntimeError, ValueError, KeyError) as error:
-            raise _damaged(location, str(error)) from error
+def as_sweep(document: Any) -> Sweep | None:
+    with suppress(InputError):
+        return load_sweep(document) if isinstance(document, dict) else None
+    return None
+
+
+def sweep_bytes(sweep: Sweep) -> bytes:
+    return json.dumps(sweep.document).encode()
 
 
 def read_sweep(location: Location) -> Sweep | None:
-    data = location.read(SWEEP)
-    try:
-        return load_sweep(json.loads(data)) if data else None
-    except ValueError as error:
-        raise InputError(f"{location}: {SWEEP} is damaged ({error}); restore it from a copy") from None
+    """None if there is no file, as in a copy that xarray made."""
+    data, inventory = location.read(SWEEP), Inventory.from_bytes(location.read(INVENTORY))
+    if data is None:
+        return None
+    sweep = as_sweep(parsed(data))
+    if sweep is None or (inventory and inventory.sweep_file != digest(data)):
+        raise damaged(location, f"{SWEEP} is not as it was written")
+    return sweep

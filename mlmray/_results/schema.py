@@ -12,7 +12,7 @@ from mlmray._estimate.summary import SUFFIXES
 from mlmray._model.sweep import Sweep
 from mlmray._version import __version__
 
-FORMAT = 1
+FORMAT = 2
 
 _PROBABILITIES = {
     "p_error": "probability that all decisions are wrong",
@@ -72,12 +72,6 @@ def _attributes(long_name: str, units: str | None) -> dict[str, str]:
     return {"long_name": long_name} | ({"units": units} if units else {})
 
 
-def is_array_name(name: str) -> bool:
-    """Whether some sweep could have made this. Anything else in a store's folder is the user's."""
-    stem = name.removesuffix("_lower").removesuffix("_upper").rstrip("0123456789")
-    return stem in _PROBABILITIES or stem in _COORDINATES or name in _BOOKKEEPING
-
-
 def variables(sweep: Sweep) -> dict[str, Variable]:
     found = {}
     for name, dimensions in sweep.outputs.variables.items():
@@ -101,7 +95,6 @@ def coordinates(sweep: Sweep) -> dict[str, Coordinate]:
         long_name, units = _COORDINATES[stem]
         long_name += f" at instant {name[len(stem) :]}" if stem != name else ""
         array = np.array(values)
-        array = array.astype(object) if array.dtype.kind == "U" else array
         found[name] = Coordinate((name,) * array.ndim, array, _attributes(long_name, units))
     return found
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from mlmray._results import manifest
 from mlmray._results.location import Location
 
 _MODEL_KEYS = ("channel", "snr_db", "m", "rho", "noise", "code", "code_aware", "times", "boundary")
@@ -39,11 +38,19 @@ def read_table(location: Location) -> Table:
     """Through Zarr alone, since importing xarray takes longer than the reading."""
     import zarr
 
-    with manifest.reading(location):
-        root: Any = zarr.open_group(location.for_zarr(read_only=True), mode="r")
+    from mlmray._results.reader import Reader
+
+    reader = Reader(location)
+
+    def read() -> tuple[Any, dict[str, np.ndarray], dict[str, list[Any]]]:
+        root: Any = zarr.open_group(reader, mode="r", zarr_format=3)
         labels = {key: np.asarray(root[key][...]) for key in _MODEL_KEYS if key in root}
         # The status is written last and read first, so a point that it calls finished has its values.
         columns = {name: np.asarray(root[name][...]).ravel().tolist() for name in sorted(_COLUMNS)[::-1]}
+        reader.check_bounds(columns)
+        return root, labels, columns
+
+    root, labels, columns = reader.run(read)
     swept = {key: values.tolist() for key, values in labels.items() if values.ndim}
     fixed = {key: values.item() for key, values in labels.items() if not values.ndim}
     rows = []

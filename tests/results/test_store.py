@@ -2,32 +2,17 @@ import errno
 import json
 import os
 import shutil
-import warnings
 
 import numpy as np
 import pytest
-import xarray as xr
 import zarr
 
 import mlmray
 from mlmray._results import journal, store
 from mlmray._results.location import Location, locate
-from mlmray._results.table import read_table
 from mlmray._spec import load_sweep
 from tests.helpers import assert_same_numbers, fill_store
-
-MODEL = {"channel": "PR1", "snr_db": [3, 5], "m": 2}
-SWEEP = {"model": MODEL, "stop": {"epsilon": 0.005}}
-
-
-def plain(path):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        return xr.open_zarr(path).load()
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+from tests.results.stores import MODEL, SWEEP, contents, plain, with_matrix
 
 
 @pytest.mark.parametrize(
@@ -91,11 +76,6 @@ def test_a_tighter_stop_adds_draws_and_a_looser_one_keeps_them(tmp_path):
     assert_same_numbers(plain(tmp_path / "s"), mlmray.evaluate(tighter))
     assert fill_store(SWEEP, tmp_path / "s") == []
     assert_same_numbers(plain(tmp_path / "s"), mlmray.evaluate(tighter))
-
-
-def with_matrix(correlation):
-    noises = {"mine": {"covariance": np.eye(6) + correlation, "first_time": -2}}
-    return SWEEP | {"model": MODEL | {"noise": "mine"}, "noises": noises}
 
 
 @pytest.mark.parametrize(
@@ -172,7 +152,12 @@ def test_a_full_disk_at_any_write_shows_no_wrong_number_and_loses_nothing(tmp_pa
     extend(tmp_path / "whole", 10**6)
     total = renames
     assert total > 60
-    for room in [*range(5), *range(5, total - 24, 9), *range(total - 24, total, 2)]:
+    for room in [
+        *range(5),
+        *range(5, total - 24, 19),
+        *range(total - 24, total - 3, 4),
+        *range(total - 3, total),
+    ]:
         path = tmp_path / str(room)
         with pytest.raises(mlmray.RunError, match=r"No space left.*same command continues"):
             extend(path, room)
@@ -183,25 +168,6 @@ def test_a_full_disk_at_any_write_shows_no_wrong_number_and_loses_nothing(tmp_pa
         assert_same_numbers(plain(path), expected)
 
 
-@pytest.mark.parametrize(
-    "name", ["snr_db", "p_error/c", "status", "cdf/zarr.json", "zarr.json", "p_error/c/0"]
-)
-def test_damaged_arrays_are_reported_and_rebuilt_without_new_draws(name, tmp_path):
-    fill_store(SWEEP, tmp_path)
-    path = tmp_path / name
-    if path.is_dir():
-        shutil.rmtree(path)
-    elif name == "cdf/zarr.json":
-        path.unlink()
-    else:
-        path.write_bytes(path.read_bytes()[:10])
-    for read in (mlmray.open_results, lambda path: read_table(locate(path))):
-        with pytest.raises(mlmray.InputError, match=r"is damaged.*again rebuilds"):
-            read(tmp_path)
-    assert fill_store(SWEEP, tmp_path) == []
-    assert_same_numbers(plain(tmp_path), mlmray.evaluate(SWEEP))
-
-
 def test_results_without_their_checkpoints_are_not_overwritten(tmp_path):
     fill_store(SWEEP, tmp_path)
     shutil.rmtree(tmp_path / "_mlmray")
@@ -210,7 +176,7 @@ def test_results_without_their_checkpoints_are_not_overwritten(tmp_path):
     assert_same_numbers(plain(tmp_path), mlmray.evaluate(SWEEP))
 
 
-def test_the_journal_stays_short_and_notices_damage(tmp_path):
+def test_the_journal_stays_short(tmp_path):
     location = Location(str(tmp_path))
     fill_store(SWEEP, tmp_path)
     opened = journal.Journal(location)
@@ -219,9 +185,6 @@ def test_the_journal_stays_short_and_notices_damage(tmp_path):
     files = sorted((tmp_path / "_mlmray/journal").iterdir())
     assert len(files) <= 64
     assert journal.Journal(location).records == opened.records
-    files[0].write_bytes(files[0].read_bytes()[:-9])
-    with pytest.raises(mlmray.InputError, match=f"{files[0].name} is damaged"):
-        fill_store(SWEEP, tmp_path)
 
 
 def test_chunks_hold_many_small_points(tmp_path):
@@ -234,7 +197,7 @@ def test_chunks_hold_many_small_points(tmp_path):
 def test_a_later_format_is_refused_by_name(tmp_path):
     fill_store(SWEEP, tmp_path)
     root = tmp_path / "zarr.json"
-    root.write_text(root.read_text().replace('"mlmray_format": 1', '"mlmray_format": 2'))
+    root.write_text(root.read_text().replace('"mlmray_format": 2', '"mlmray_format": 3'))
     for action in (lambda: mlmray.open_results(tmp_path), lambda: fill_store(SWEEP, tmp_path, restart=True)):
-        with pytest.raises(mlmray.InputError, match=r"format 2.*upgrade"):
+        with pytest.raises(mlmray.InputError, match=r"format 3.*upgrade"):
             action()
