@@ -8,7 +8,7 @@ import xarray as xr
 import zarr
 
 import mlmray
-from mlmray._results import dataset, journal, manifest
+from mlmray._results import arrays, dataset, journal, manifest
 from mlmray._results.location import locate
 from mlmray._results.store import writing
 from mlmray._results.table import read_table
@@ -212,9 +212,11 @@ def test_checkpoints_that_vanish_during_a_run_are_written_again(finished):
     assert fill_store(SWEEP, finished) == []
 
 
-def test_many_blocks_are_checked_each(tmp_path):
-    sweep = {"model": MODEL | {"snr_db": [-5, 4, 5], "times": [0, 1, 2]}, "stop": {"epsilon": 0.1}}
-    fill_store(sweep, tmp_path)
+def test_blocks_are_filled_point_by_point_and_checked_each(tmp_path, monkeypatch):
+    monkeypatch.setattr(arrays, "_CHUNK_POINTS", 2)
+    sweep = {"model": MODEL | {"snr_db": [3, 4, 5], "rho": [0, 0.1, 0.2]}, "stop": {"epsilon": 0.004}}
+    fill_store(sweep, tmp_path, rounds=3)
+    fill_store(sweep, tmp_path, rounds=1000)
     assert_same_numbers(mlmray.open_results(tmp_path), mlmray.evaluate(sweep))
-    shutil.copy(tmp_path / "p_error/c/0", tmp_path / "p_error/c/1")
+    (tmp_path / "p_error/c/2/1").write_bytes((tmp_path / "p_error/c/0/1").read_bytes())
     assert_noticed(tmp_path)
