@@ -24,6 +24,7 @@ from mlmray._text import duration
 _IN_JOB = "MLMRAY_JOB"
 _STARTED = "The store is open for writing."
 START_SECONDS = 600.0
+_MOST_FAILURES = 20
 
 
 def report_start(notify: Callable[[str], None]) -> None:
@@ -33,14 +34,15 @@ def report_start(notify: Callable[[str], None]) -> None:
 
 
 def _wait_for_start(client: Any, job: str, address: str) -> None:
-    deadline = time.monotonic() + START_SECONDS
-    trouble = f"has not opened its store after {duration(START_SECONDS)}"
-    while time.monotonic() < deadline:
+    deadline, failures = time.monotonic() + START_SECONDS, 0
+    while time.monotonic() < deadline and failures < _MOST_FAILURES:
+        time.sleep(0.5)
         try:
             info, log = client.get_job_info(job), client.get_job_logs(job)
         except (OSError, RuntimeError) as error:
-            trouble = f"cannot be followed ({last_line(error)})"
-            break
+            trouble, failures = f"cannot be followed ({last_line(error)})", failures + 1
+            continue
+        trouble, failures = f"has not opened its store after {duration(START_SECONDS)}", 0
         if _STARTED in log.splitlines() or info.status == "SUCCEEDED":
             return
         if info.status.is_terminal():
@@ -48,7 +50,6 @@ def _wait_for_start(client: Any, job: str, address: str) -> None:
             cause = message.splitlines()[0] if ours else info.message
             kind = InputError if ours and info.driver_exit_code == 2 else RunError
             raise kind(f"the job {job} ended as it started: {cause}")
-        time.sleep(0.5)
     raise RunError(
         f"the job {job} was submitted and may still run, but it {trouble}. "
         f"See: ray job status {job} --address {shlex.quote(address)}"

@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 # Our own files lie in an empty Zarr group, so that readers pass over them.
 STATE = "_mlmray"
-TEMPORARY = re.compile(r"mlmray-[0-9a-f]{32}\.partial")
+TEMPORARY = re.compile(r"mlmray-[0-9a-f]{32}\.partial$")
 
 
 class Location:

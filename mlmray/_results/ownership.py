@@ -9,7 +9,8 @@ from contextlib import suppress
 from mlmray._errors import InputError
 from mlmray._results.arrays import Layout, chunk_grid
 from mlmray._results.inventory import METADATA, listing, parsed
-from mlmray._results.location import TEMPORARY, Location
+from mlmray._results.journal import JOURNAL
+from mlmray._results.location import STATE, TEMPORARY, Location
 from mlmray._results.survey import Survey
 
 # Zarr itself wrote the arrays of format 1, and a crash could leave its temporary files.
@@ -51,10 +52,6 @@ def _folders(files: Iterable[str]) -> set[str]:
     return {name[: slash.end()] for name in files for slash in re.finditer("/", name)}
 
 
-def is_temporary(name: str) -> bool:
-    return bool(TEMPORARY.fullmatch(name.rpartition("/")[2]))
-
-
 def claimed(found: Survey, present: Collection[str]) -> set[str]:
     """The names of the arrays' files, whether they are there or not."""
     return set(found.inventory.files) if found.inventory else _deduced(found, present)
@@ -63,7 +60,11 @@ def claimed(found: Survey, present: Collection[str]) -> set[str]:
 def ours(claims: Collection[str], present: Collection[str]) -> set[str]:
     """Those of the files and empty folders that may be removed."""
     folders = _folders(claims)
-    return {name for name in present if name in claims or name in folders or is_temporary(name)}
+    written_in = folders | {"", f"{STATE}/", f"{JOURNAL}/"}
+    # Elsewhere, a temporary file would be that of another store, which the user keeps inside this one.
+    return {name for name in present if name in claims or name in folders} | {
+        name for name in present if (found := TEMPORARY.search(name)) and name[: found.start()] in written_in
+    }
 
 
 def check_room(location: Location, needed: Collection[str], claims: set[str], present: set[str]) -> None:

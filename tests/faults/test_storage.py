@@ -15,7 +15,7 @@ import boto3
 import pytest
 
 import mlmray
-from mlmray._results import journal, lock
+from mlmray._results import journal, lock, outage
 from mlmray._results.location import locate
 from mlmray._results.store import writing
 from mlmray._spec import load_sweep
@@ -107,6 +107,8 @@ def test_users_objects_survive_and_damage_is_mended(url):
     users = ["m5", "cdf/fig.png", "p_error/c/0.bak", "_mlmray/leases/notes.txt", "_mlmray/journal/2024"]
     for name in users:
         locate(url).write(name, b"mine")
+    for marker in ("", "cdf/", "cdf/c/"):  # As tools make them that show a bucket as folders.
+        boto3.client("s3").put_object(Bucket="bucket", Key=f"{url.removeprefix('s3://bucket/')}/{marker}")
     locate(url).write("p_error/c/0", locate(url).read("p_error_upper/c/0"))
     with pytest.raises(mlmray.InputError, match="is damaged"):
         mlmray.open_results(url)
@@ -138,8 +140,6 @@ def test_checkpoints_wait_out_an_outage_longer_than_the_lease(
 
 
 def test_an_outage_that_outlasts_the_patience_ends_the_run(relay, url, records, monkeypatch):
-    from mlmray._results import outage
-
     assert outage.PATIENCE_SECONDS >= 600
     monkeypatch.setattr(outage, "PATIENCE_SECONDS", 4.0)
     with pytest.raises(mlmray.RunError, match="same command continues"), writing_through(relay, url) as store:

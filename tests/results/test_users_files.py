@@ -18,6 +18,7 @@ USERS = [
     *("cdf/fig.png", "p_error/c/notes.txt", "p_error/c/7", "p_error/c/7.partial", "status/old/zarr.json"),
     *("download.zip.partial", f"{'0a' * 16}.partial", "_mlmray/notes.txt", "_mlmray/a.partial"),
     *("_mlmray/journal/2024", "_mlmray/journal/1734567890", "_mlmray/journal/notes.partial"),
+    f"inner.zarr/mlmray-{'3d' * 16}.partial",
 ]
 PAIRS = {"model": MODEL | {"times": [0, 1]}, "stop": {"epsilon": 0.05}}
 
