@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
+from mlmray._model.channel import Channel
 from mlmray._model.grid import Grid
 from mlmray._model.outputs import Outputs, outputs_for
 from mlmray._model.point import Point
@@ -14,6 +16,23 @@ from mlmray._text import spelt
 
 Decomposition = Literal["auto", "per-block", "shared"]
 Label = str | float | int | bool
+
+# In the order of the dataset's dimensions.
+MODEL_KEYS = (
+    "channel",
+    "modulation",
+    "equalizer",
+    "target",
+    "snr_db",
+    "noise_rms",
+    "m",
+    "rho",
+    "noise",
+    "code",
+    "code_aware",
+    "times",
+    "boundary",
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +47,16 @@ class Axis:
     labels: tuple[Label, ...]
     values: tuple[Any, ...]
     swept: bool
+
+
+# What a sweep means by leaving these out. They then add no coordinate.
+_UNWRITTEN = (
+    Axis("modulation", "levels", ("NRZ",), (2,), swept=False),
+    Axis("equalizer", "equalizer", ("none",), (None,), swept=False),
+    Axis("target", "target", ("none",), (None,), swept=False),
+    Axis("snr_db", "snr_db", ("none",), (None,), swept=False),
+    Axis("noise_rms", "noise_rms", ("none",), (None,), swept=False),
+)
 
 
 @dataclass(frozen=True)
@@ -45,8 +74,9 @@ class Stop:
 class Sweep:
     """Points are numbered in row-major order over the swept axes.
 
-    `document` is the sweep as JSON-ready data, with every default filled in, covariance matrices inline,
-    and no output. Reading it again gives this sweep.
+    `document` is the sweep as JSON-ready data, with every default filled in, covariance matrices and the
+    taps of channel files inline, and no output. Reading it again gives this sweep. `channels` has what else
+    is known of each label on the channel's axis.
     """
 
     axes: tuple[Axis, ...]
@@ -56,6 +86,16 @@ class Sweep:
     decomposition: Decomposition
     output: str
     document: dict[str, Any]
+    channels: dict[Label, Channel]
+
+    def axis(self, field: str) -> Axis:
+        """The axis that sets this field of the points, written or not."""
+        return next(axis for axis in self.axes + _UNWRITTEN if axis.field == field)
+
+    @property
+    def has_receiver(self) -> bool:
+        """Whether any point has a target or an equaliser."""
+        return any(self.axis("target").values + self.axis("equalizer").values)
 
     @property
     def dimensions(self) -> tuple[str, ...]:
@@ -79,7 +119,19 @@ class Sweep:
         return outputs_for(self.grid, self.instants)
 
     def point(self, index: int) -> Point:
-        return Point(**{axis.field: axis.values[i] for axis, i in self._position(index) if axis.field})
+        position = {axis.field: (axis.values[i], axis.labels[i]) for axis, i in self._position(index)}
+        fields = {field: value for field, (value, _) in position.items() if field}
+        fields["noise"] = fields["noise"].on_channel(self.channels[position["taps"][1]].slope)
+        if noise_rms := fields.pop("noise_rms", None):
+            return Point(snr_db=0.0, **fields).with_noise_rms(noise_rms)
+        return Point(**fields)
+
+    def index(self, position: Sequence[int]) -> int:
+        """The number of the point at this place on each axis."""
+        index = 0
+        for axis, i in zip(self.axes, position, strict=True):
+            index = index * len(axis.values) + i
+        return index
 
     def labels(self, index: int) -> dict[str, Label]:
         """The point's label on each swept axis."""

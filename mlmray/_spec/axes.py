@@ -1,8 +1,10 @@
 """The [model] table, as the axes of a sweep."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, get_args
 
+from mlmray._model.channel import MODULATIONS
 from mlmray._model.noise import WHITE, Autocorrelation, Noise
 from mlmray._model.point import Boundary
 from mlmray._model.sweep import Axis, Label
@@ -13,13 +15,16 @@ from mlmray._spec.keys import read_table
 from mlmray._spec.lists import is_list, items
 from mlmray._spec.messages import refusal, show
 from mlmray._spec.noises import noise_document
-from mlmray._spec.values import Names, boolean, integer, number, plain
+from mlmray._spec.receivers import read_equalizer, read_target
+from mlmray._spec.values import Names, boolean, integer, number, plain, positive
 
 _Reader = Callable[[Any, str], tuple[Label, Any]]
 
 _REQUIRED = {"channel": '"PR2"', "snr_db": "5", "m": "5"}
 _DEFAULTS = {"noise": "white", "code": "none", "code_aware": True, "times": [0], "boundary": "ones"}
-_FIELDS = {"channel": "taps", "rho": "noise"}
+_FIELDS = {"channel": "taps", "modulation": "levels", "rho": "noise"}
+_TAP_KEYS = ("channel", "target", "equalizer")
+_MODULATIONS = Names(MODULATIONS)
 _BOUNDARIES = Names({name: name for name in get_args(Boundary)})
 _NO_CORRELATION = Axis("rho", None, (0.0,), (0.0,), swept=False)
 
@@ -27,8 +32,10 @@ _NO_CORRELATION = Axis("rho", None, (0.0,), (0.0,), swept=False)
 def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[str, Axis]:
     given = read_table(table, "[model]")
     for key, example in _REQUIRED.items():
-        if key not in given:
+        if key not in given and not (key == "snr_db" and "noise_rms" in given):
             raise refusal("[model]", f"{key} is missing; add it under [model], as in {key} = {example}")
+    if "snr_db" in given and "noise_rms" in given:
+        raise refusal("[model]", "snr_db and noise_rms both set the size of the noise; keep one")
     if "rho" in given and "noise" in given:
         raise refusal(
             "[model]",
@@ -39,7 +46,11 @@ def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[
         del model["noise"]
     readers: dict[str, _Reader] = {
         "channel": channels.pick,
+        "modulation": _MODULATIONS.pick,
+        "equalizer": read_equalizer,
+        "target": partial(read_target, channels),
         "snr_db": _read_snr,
+        "noise_rms": _read_noise_rms,
         "m": _read_m,
         "rho": _read_rho,
         "noise": Names(noises, ", or define it under [noises.NAME]").pick,
@@ -68,18 +79,21 @@ def axes_document(axes: dict[str, Axis], channels: Channels) -> dict[str, Any]:
     model = {}
     for key, axis in axes.items():
         written: list[Any] = list(axis.labels)
-        if key == "channel":
+        if key in ("channel", "target"):
             written = list(map(channels.written, axis.labels, axis.values))
+        elif key == "equalizer":
+            pairs = zip(axis.labels, axis.values, strict=True)
+            written = [list(value) if isinstance(value, tuple) else label for label, value in pairs]
         elif key == "times":
             written = list(map(list, axis.values))
         model[key] = written if axis.swept else written[0]
     # Either key, once written, would remove the other's coordinate from the dataset.
     if "rho" in axes and "noise" in axes:
         del model["rho"], model["noise"]
-    used = set(axes["channel"].labels)
+    used = {label for key in ("channel", "target") if key in axes for label in axes[key].labels}
     noises = zip(axes["noise"].labels, axes["noise"].values, strict=True) if "noise" in axes else ()
     return {
-        "channels": {name: list(taps) for name, taps in channels.defined.items() if name in used},
+        "channels": channels.document(used),
         "noises": {name: noise_document(noise) for name, noise in noises if name != "white"},
         "model": model,
     }
@@ -88,7 +102,7 @@ def axes_document(axes: dict[str, Axis], channels: Channels) -> dict[str, Any]:
 def _read_axis(key: str, value: Any, reader: _Reader) -> Axis:
     where = f"[model] {key}"
     swept = is_list(value)
-    if swept and key in ("channel", "times"):
+    if swept and key in (*_TAP_KEYS, "times"):
         # One value of these keys is itself a list of numbers.
         swept = not isinstance(value, Mapping) and _holds_choices(
             key, items(value, where, limits.MAX_POINTS, "values")
@@ -96,14 +110,14 @@ def _read_axis(key: str, value: Any, reader: _Reader) -> Axis:
     choices = items(value, where, limits.MAX_POINTS, "values") if swept else [value]
     labels, values = zip(*[reader(choice, where) for choice in choices], strict=True)
     _refuse_repeats(labels, labels, where)
-    if key in ("channel", "noise", "code"):
+    if key in (*_TAP_KEYS, "noise", "code"):
         _refuse_repeats(values, labels, where)
     return Axis(key, _FIELDS.get(key, key), labels, values, swept)
 
 
 def _holds_choices(key: str, listed: Any) -> bool:
     first = plain(listed[0])
-    return is_list(first) or (key == "channel" and isinstance(first, str))
+    return is_list(first) or (key in _TAP_KEYS and isinstance(first, str))
 
 
 def _refuse_repeats(identities: tuple[Any, ...], labels: tuple[Label, ...], where: str) -> None:
@@ -120,6 +134,11 @@ def _refuse_repeats(identities: tuple[Any, ...], labels: tuple[Label, ...], wher
 def _read_snr(value: Any, where: str) -> tuple[float, float]:
     snr_db = number(value, where, *limits.SNR_DB_RANGE)
     return snr_db, snr_db
+
+
+def _read_noise_rms(value: Any, where: str) -> tuple[float, float]:
+    sigma = positive(value, where)
+    return sigma, sigma
 
 
 def _read_m(value: Any, where: str) -> tuple[int, int]:

@@ -3,24 +3,47 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mlmray._model.sweep import MODEL_KEYS
 from mlmray._spec.messages import closest, fold, refusal, show
 
 TOP = "the top level"
+CHANNEL = "[channels.NAME]"
 NOISE = "[noises.NAME]"
 TABLE_NAMES = ("model", "channels", "noises", "grid", "stop", "estimator")
 RANGE_KEYS = ("start", "stop", "step")
 KEYS = {
     TOP: ("output", "seed", *TABLE_NAMES),
-    "[model]": ("channel", "snr_db", "m", "rho", "noise", "code", "code_aware", "times", "boundary"),
+    "[model]": MODEL_KEYS,
+    CHANNEL: (
+        "touchstone",
+        "pulse",
+        "taps",
+        "baud",
+        "bandwidth",
+        "ports",
+        "samples_per_symbol",
+        "phase",
+        "span",
+    ),
     NOISE: ("autocorrelation", "ar", "covariance", "first_time", "jitter_share", "jitter_pulse"),
     "[grid]": ("r", "joint", "reliability"),
     "[stop]": ("epsilon", "confidence", "relative", "floor", "max_draws"),
     "[estimator]": ("decomposition",),
 }
-_HOMES = {key: table for table, keys in KEYS.items() for key in keys}
+_HOMES = {key: table for table, keys in KEYS.items() for key in keys if key != "taps"}
 
 # Other words for a key, which no comparison of spellings would find.
-_SYNONYMS = {"taps": "channel", "h": "channel", "instants": "times", "draws": "max_draws", "end": "stop"}
+_SYNONYMS = {
+    "taps": "channel",
+    "h": "channel",
+    "instants": "times",
+    "draws": "max_draws",
+    "end": "stop",
+    "ffe": "equalizer",
+    "sigma": "noise_rms",
+    "symbol_rate": "baud",
+    "sps": "samples_per_symbol",
+}
 
 
 def read_table(table: Any, where: str, known: tuple[str, ...] | None = None) -> dict[str, Any]:

@@ -4,7 +4,13 @@ MAX_POINTS = 100_000
 MAX_VALUES = 2**28  # points times the probabilities of each
 MAX_THRESHOLDS = 10_000
 
-MAX_TAPS = 11
+MAX_STATES = 1_024
+MAX_TARGET_TAPS = 11  # with two levels
+MAX_CHANNEL_TAPS = 2_048
+MAX_EQUALIZER_TAPS = 128
+DENSITY_RANGE = (0.1, 20)
+MAX_PORTS = 32
+MAX_PULSE_SAMPLES = 2**19
 LARGEST_TAP_RANGE = (1e-30, 1e30)
 SNR_DB_RANGE = (-100, 100)
 MAX_M = 256
@@ -17,7 +23,7 @@ MAX_SAMPLE_TIMES = 2_048
 MAX_AUTOCORRELATION_LAGS = 64
 MAX_AR_ORDER = 32
 MAX_AR_SPAN = 100_000  # the correlations are worked out lag by lag, from the first instant to the last
-MAX_PULSE_TAPS = 32
+MAX_PULSE_TAPS = 320  # of jitter, as at the highest density
 MAX_COVARIANCE_ROWS = 2_048
 MAX_COVARIANCE_ENTRIES = 4 * MAX_COVARIANCE_ROWS**2  # over all matrices of a sweep
 LARGEST_VARIANCE_RANGE = (1e-300, 1e300)
@@ -29,6 +35,7 @@ MAX_DRAWS_FOR_TINY_EPSILON = 10**12
 
 MAX_TOML_BYTES = 8 * 2**20
 MAX_COVARIANCE_BYTES = 128 * 2**20  # holds the largest matrix as numpy.savetxt writes it
+MAX_CHANNEL_BYTES = 64 * 2**20
 MAX_JSON_BYTES = 512 * 2**20  # holds MAX_COVARIANCE_ENTRIES inline, at full precision
 
 # Far below this, importance sampling's best tilt would overflow a double, and a weaker one is very slow.

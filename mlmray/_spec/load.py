@@ -18,6 +18,7 @@ from mlmray._spec import limits
 from mlmray._spec.axes import axes_document, read_axes
 from mlmray._spec.channels import Channels
 from mlmray._spec.keys import TOP, read_table
+from mlmray._spec.links import check_designs, check_links
 from mlmray._spec.messages import refusal, show
 from mlmray._spec.noises import read_noises
 from mlmray._spec.settings import read_decomposition, read_grid, read_stop
@@ -30,7 +31,7 @@ from mlmray._text import printable
 def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
     """Read and check a TOML or JSON sweep file, or a dict of the same structure.
 
-    Covariance files are looked for beside the sweep file, or in the current folder for a dict.
+    Channel and covariance files are looked for beside the sweep file, or in the current folder for a dict.
     """
     if isinstance(source, Mapping):
         return _build(source, Path(), "sweep")
@@ -54,12 +55,11 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
     seed = integer(top.get("seed", 0), "seed", 0, limits.MAX_SEED)
     stop = read_stop(top.get("stop"))
     decomposition = read_decomposition(top.get("estimator"))
-    channels = Channels(top.get("channels"))
+    channels = Channels(top.get("channels"), folder)
     axes = read_axes(top.get("model"), channels, read_noises(top.get("noises"), folder))
     instants = len(axes["times"].values[0])
     grid = read_grid(top.get("grid"), instants)
     _check_size(axes, outputs_for(grid, instants).size)
-    check_windows(axes)
     document = {
         "seed": seed,
         **axes_document(axes, channels),
@@ -67,7 +67,18 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
         "stop": {key: value for key, value in asdict(stop).items() if value is not None},
         "estimator": {"decomposition": decomposition},
     }
-    return Sweep(tuple(axes.values()), grid, stop, seed, decomposition, output, document)
+    picked = dict(
+        zip(
+            axes["channel"].labels,
+            map(channels.picked, axes["channel"].labels, axes["channel"].values),
+            strict=True,
+        )
+    )
+    sweep = Sweep(tuple(axes.values()), grid, stop, seed, decomposition, output, document, picked)
+    check_links(sweep)
+    check_windows(axes)
+    check_designs(sweep)
+    return sweep
 
 
 def _check_size(axes: dict[str, Axis], values_a_point: int) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 from mlmray._errors import InputError
 from mlmray._model.noise import CovarianceMatrix
 from mlmray._spec import limits
-from mlmray._spec.files import decode, read_bytes
 from mlmray._spec.lists import is_list, items
-from mlmray._spec.matrix_csv import parse_csv
-from mlmray._spec.matrix_npy import NPY_MAGIC, check_layout, parse_npy
 from mlmray._spec.messages import refusal, show
+from mlmray._spec.readers.files import decode, read_bytes
+from mlmray._spec.readers.matrix_csv import parse_csv
+from mlmray._spec.readers.npy import NPY_MAGIC, check_real, parse_npy
 from mlmray._spec.values import number, plain, text
 from mlmray._text import printable
 
@@ -48,7 +48,7 @@ def is_positive_semidefinite(matrix: np.ndarray, tolerance: float) -> bool:
 def _from_file(path: Path) -> np.ndarray:
     data = read_bytes(path, limits.MAX_COVARIANCE_BYTES)
     if data.startswith(NPY_MAGIC):
-        return parse_npy(data)
+        return parse_npy(data, _check_shape)
     # Only the numbers matter, so a title in some code page does no harm.
     return parse_csv(decode(data, "CSV or .npy", strict=False))
 
@@ -67,8 +67,20 @@ def _from_rows(value: Any, where: str) -> np.ndarray:
     return matrix
 
 
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 1:
+        remedy = "; give a list of lags as autocorrelation" if len(shape) == 1 else ""
+        raise InputError(f"the matrix must be square, but its shape is {shape}{remedy}")
+    if shape[0] > limits.MAX_COVARIANCE_ROWS:
+        raise InputError(
+            f"the matrix has {shape[0]:,} rows, and the limit is {limits.MAX_COVARIANCE_ROWS:,}; "
+            "keep the part that the windows see"
+        )
+
+
 def _checked(given: np.ndarray, first_time: int) -> CovarianceMatrix:
-    check_layout(given.shape, given.dtype)
+    check_real(given.dtype)
+    _check_shape(given.shape)
     with np.errstate(over="ignore", invalid="ignore"):
         matrix = given.astype(float)
     if not np.isfinite(matrix).all():

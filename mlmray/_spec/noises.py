@@ -45,7 +45,9 @@ def noise_document(noise: Noise) -> dict[str, Any]:
         else {"autocorrelation": list(background.lags)}
     )
     if noise.jitter_share:
-        table |= {"jitter_share": noise.jitter_share, "jitter_pulse": list(noise.jitter_pulse)}
+        table["jitter_share"] = noise.jitter_share
+    if noise.jitter_pulse:
+        table["jitter_pulse"] = list(noise.jitter_pulse)
     return table
 
 
@@ -76,9 +78,7 @@ def _read_noise(table: dict[str, Any], where: str, folder: Path) -> Noise:
 def _read_jitter(table: dict[str, Any], where: str) -> tuple[float, tuple[float, ...]]:
     share = number(table.get("jitter_share", 0), f"{where} jitter_share", 0, 1)
     if "jitter_pulse" not in table:
-        if share:
-            raise refusal(where, "jitter_share needs its pulse; add one such as jitter_pulse = [1, 1]")
-        return 0.0, ()
+        return share, ()  # A recording channel has its own.
     if "jitter_share" not in table:
         raise refusal(
             where, "jitter_pulse needs its share of the variance; add one such as jitter_share = 0.8"

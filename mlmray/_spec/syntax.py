@@ -8,8 +8,8 @@ from typing import Any
 
 from mlmray._errors import InputError
 from mlmray._spec import limits
-from mlmray._spec.files import decode, read_bytes
 from mlmray._spec.messages import refusal, show
+from mlmray._spec.readers.files import decode, read_bytes
 from mlmray._text import printable
 
 # The first pattern found in the faulty line gives the remedy.

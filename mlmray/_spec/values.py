@@ -49,6 +49,13 @@ def _to_float(value: Any, where: str) -> float:
         raise refusal(where, "must be a finite number, below 1e308") from None
 
 
+def positive(value: Any, where: str) -> float:
+    result = number(value, where)
+    if result <= 0:
+        raise refusal(where, f"must be above 0, not {show(result)}")
+    return result
+
+
 def fraction(value: Any, where: str) -> float:
     result = number(value, where)
     if not 0 < result < 1:

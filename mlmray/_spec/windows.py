@@ -1,6 +1,6 @@
 """Whether each noise is a covariance on all the samples that the sweep's windows see.
 
-A larger m or a longer channel only adds samples, and a part of a covariance is a covariance. So the
+A larger m, target or equaliser only adds samples, and a part of a covariance is a covariance. So the
 widest window decides for all points, and the cost does not grow with their number.
 """
 
@@ -48,7 +48,10 @@ class _Windows:
 
 
 def check_windows(axes: dict[str, Axis]) -> None:
-    memory = max(map(len, axes["channel"].values)) - 1
+    channel = max(axes["channel"].values, key=len)
+    targets, equalizers = (axes[key].values if key in axes else [None] for key in ("target", "equalizer"))
+    # An equaliser widens the window at its input, where the noise is described.
+    memory = max(len(taps or channel) for taps in targets) + max(len(taps or [1]) for taps in equalizers) - 2
     windows = _Windows(max(axes["m"].values), memory, axes["times"].values)
     _check_samples(windows)
     if "noise" not in axes:

@@ -58,7 +58,7 @@ def accepted(function, *arguments, **keywords):
         ({"snr_db": np.arange(1000) / 10, "m": range(10), "times": [0, 1, 2, 3, 4, 5]}, "fewer thresholds"),
         ({"channel": "EPR5"}, 'Did you mean "EPR4"'),
         ({"channel": [0, 0.0]}, "all taps are zero"),
-        ({"channel": [1] * 12}, "12 taps, and the limit is 11"),
+        ({"channel": [1] * 12}, "12 taps, and the limit is 11 .* target = "),
         ({"channel": [1e-31]}, "scale the taps"),
         ({"channel": ["PR1", [1, 1]]}, '"1,1" is the same as "PR1"'),
         ({"rho": 0.1, "noise": "white"}, "cannot be used together"),

@@ -1,19 +1,19 @@
-"""A matrix from NumPy's .npy format. The header is checked before any data is touched."""
+"""An array from NumPy's .npy format. The header is checked before any data is touched."""
 
 import io
 import math
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib import format as npy
 
 from mlmray._errors import InputError
-from mlmray._spec.limits import MAX_COVARIANCE_ROWS
 
 NPY_MAGIC = b"\x93NUMPY"
 
 
-def parse_npy(data: bytes) -> np.ndarray:
+def parse_npy(data: bytes, check_shape: Callable[[tuple[int, ...]], None]) -> np.ndarray:
     stream = io.BytesIO(data)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -24,7 +24,8 @@ def parse_npy(data: bytes) -> np.ndarray:
     # NumPy parses the header as Python source, so damage surfaces as almost any exception.
     except Exception:
         raise InputError("the .npy header is damaged; write the file again with numpy.save") from None
-    check_layout(shape, dtype)
+    check_real(dtype)
+    check_shape(shape)
     expected, found = math.prod(shape) * dtype.itemsize, len(data) - stream.tell()
     if found != expected:
         raise InputError(
@@ -36,18 +37,8 @@ def parse_npy(data: bytes) -> np.ndarray:
     )
 
 
-def check_layout(shape: tuple[int, ...], dtype: np.dtype) -> None:
+def check_real(dtype: np.dtype) -> None:
     if dtype.hasobject:
-        raise InputError(
-            "the array holds Python objects, which are never unpickled; use matrix.astype(float)"
-        )
+        raise InputError("the array holds Python objects, which are never unpickled; use array.astype(float)")
     if dtype.kind not in "fiu":
-        raise InputError(f"the array holds {dtype.name} values; a covariance needs real numbers")
-    if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 1:
-        remedy = "; give a list of lags as autocorrelation" if len(shape) == 1 else ""
-        raise InputError(f"the matrix must be square, but its shape is {shape}{remedy}")
-    if shape[0] > MAX_COVARIANCE_ROWS:
-        raise InputError(
-            f"the matrix has {shape[0]:,} rows, and the limit is {MAX_COVARIANCE_ROWS:,}; "
-            "keep the part that the windows see"
-        )
+        raise InputError(f"the array holds {dtype.name} values; save it as real numbers")

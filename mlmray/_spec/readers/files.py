@@ -28,7 +28,6 @@ _BINARY_FORMATS = {
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """Messages leave out the file's name, which the caller adds."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
