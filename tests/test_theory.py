@@ -80,6 +80,8 @@ def test_the_cdf_has_the_papers_error_rate_and_follows_its_seed():
     [
         ({"snr_db": [3, 4]}, [1] * 5, "one value for snr_db"),
         ({"boundary": "free"}, [1] * 5, "boundary"),
+        ({"modulation": "PAM4"}, [1] * 5, "binary"),
+        ({"target": "gpr(2)"}, [1] * 5, "target and equalizer"),
         ({}, [1] * 4, "needs the 5 symbols"),
         ({}, [0, 1, 1, 0, 1], "only -1 and 1"),
         ({}, "+-+-+", "real numbers"),

@@ -1,4 +1,4 @@
-"""Both references against tests/data/reference.json, which comes from a separate exhaustive detector."""
+"""Both references against the values in tests/data, which come from separate plain simulators."""
 
 import json
 from itertools import product
@@ -12,14 +12,18 @@ from mlmray._reference.theorem import error_terms, reliability_terms, theorem_te
 from mlmray._spec import load_sweep
 from tests.reference.tolerance import assert_same_probability
 
-CASES = json.loads((Path(__file__).parents[1] / "data" / "reference.json").read_text())["cases"]
+CASES, LINKS = (
+    json.loads((Path(__file__).parents[1] / "data" / name).read_text())["cases"]
+    for name in ("reference.json", "links.json")
+)
 COUNTED = {case["name"]: case for case in CASES if "samples" in case}
 BOUNDARY_OF_ONES = [name for name, case in COUNTED.items() if "boundary" not in case["sweep"]["model"]]
+DETECTED = COUNTED | {case["name"]: case for case in LINKS if case["name"].startswith("link-")}
 
 
-@pytest.mark.parametrize("name", COUNTED)
+@pytest.mark.parametrize("name", DETECTED)
 def test_detector(name):
-    case, windows = COUNTED[name], 150_000
+    case, windows = DETECTED[name], 150_000
     sweep = load_sweep(case["sweep"])
     counts = count_events(sweep.point(0), sweep.outputs, windows, np.random.default_rng(0))
     for variable in counts.keys() & case.keys():
