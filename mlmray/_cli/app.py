@@ -123,7 +123,7 @@ def plot(
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="cdf, reliability, error, joint, conditional or bursts. Default: what suits the data.",
+            help="cdf, reliability, error, joint, conditional, bursts or link. Default: what suits the data.",
         ),
     ] = None,
     select: Annotated[

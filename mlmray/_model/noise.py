@@ -26,6 +26,9 @@ class Autocorrelation:
         padded = np.append(self.lags, 0.0)
         return padded[np.minimum(np.abs(times[:, None] - times), len(self.lags))]
 
+    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
+        return 2 * _response(self.lags, frequencies).real - 1
+
     def identity(self) -> object:
         return ["autocorrelation", self.lags]
 
@@ -48,6 +51,11 @@ class Autoregression:
         for _ in range(int(lags.max()) - order):
             correlations.append(sum(c * correlations[-1 - i] for i, c in enumerate(self.coefficients)))
         return np.array(correlations)[lags]
+
+    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
+        whitener = np.append(1, np.negative(self.coefficients))
+        innovation = whitener @ self.covariance(np.arange(len(whitener)))[0]
+        return innovation / np.abs(_response(whitener, frequencies)) ** 2
 
     def identity(self) -> object:
         return ["ar", self.coefficients]
@@ -79,6 +87,10 @@ class CovarianceMatrix:
         if rows.min() < 0:
             raise IndexError("the covariance matrix starts after the first sample")
         return self.matrix[np.ix_(rows, rows)]
+
+    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
+        """It need not be stationary, and so has none."""
+        return np.full(len(frequencies), np.nan)
 
     def identity(self) -> object:
         return ["covariance", self.digest, self.first_time]
@@ -116,12 +128,21 @@ class Noise:
             lags += transition_rate * np.correlate(np.pad(pulse, (0, count - 1)), pulse)
         return lags
 
+    def spectrum(self, frequencies: np.ndarray, transition_rate: float) -> np.ndarray:
+        """The power density at these cycles a symbol, averaged over the inputs."""
+        jitter = transition_rate * np.abs(_response(self.scaled_pulse(transition_rate), frequencies)) ** 2
+        return (1 - self.jitter_share) * self.background.spectrum(frequencies) + jitter
+
     def on_channel(self, slope: tuple[float, ...]) -> Noise:
         """With a recording channel's slope as the jitter pulse, if that was left out."""
         return replace(self, jitter_pulse=slope) if self.jitter_share and not self.jitter_pulse else self
 
     def identity(self) -> object:
         return [self.background.identity(), self.jitter_share, self.jitter_pulse]
+
+
+def _response(taps: tuple[float, ...] | np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    return np.polyval(taps[::-1], np.exp(-2j * np.pi * frequencies))
 
 
 WHITE = Noise()

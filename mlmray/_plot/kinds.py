@@ -15,6 +15,7 @@ from mlmray._errors import InputError
 from mlmray._plot.contours import draw_joint
 from mlmray._plot.distributions import conditional_defaults, draw_cdf, draw_conditional, draw_reliability
 from mlmray._plot.layout import ORDERED, TooManyCurves
+from mlmray._plot.link import draw_link
 from mlmray._plot.rates import draw_bursts, draw_error
 from mlmray._plot.selection import select
 
@@ -35,6 +36,7 @@ _KINDS = {
     "joint": _Kind(draw_joint, "cdf of exactly two instants"),
     "conditional": _Kind(draw_conditional, "conditional_cdf, of two or more instants", ("instant", "given")),
     "bursts": _Kind(draw_bursts, "p_count, of two or more instants"),
+    "link": _Kind(draw_link, "a target, an equalizer or a channel file"),
 }
 
 
@@ -73,6 +75,7 @@ def _possible(data: xr.Dataset) -> list[str]:
         "joint": "cdf" in data and "r2" in data.coords and "r3" not in data.coords,
         "conditional": "conditional_cdf" in data,
         "bursts": "p_count" in data,
+        "link": "channel_taps" in data,
     }
     return [name for name in _KINDS if present[name]]
 

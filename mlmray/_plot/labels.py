@@ -12,7 +12,11 @@ from mlmray._text import printable_lines, spelt
 # Each starts with a word of ours, since matplotlib hides legend entries that start with an underscore.
 _PHRASES = {
     "channel": "channel {}",
+    "modulation": "modulation {}",
+    "equalizer": "equaliser {}",
+    "target": "target {}",
     "snr_db": "SNR {} dB",
+    "noise_rms": "σ = {}",
     "m": "m = {}",
     "rho": "ρ = {}",
     "noise": "noise {}",
@@ -26,6 +30,7 @@ UNCONDITIONED = "any"
 
 _AXES = {
     "snr_db": "SNR (dB)",
+    "noise_rms": "noise σ (rms)",
     "m": "truncation length m (symbols)",
     "rho": "lag-1 noise correlation ρ",
     "errors": "number of wrong decisions",

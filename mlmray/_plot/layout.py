@@ -13,7 +13,7 @@ from mlmray._errors import InputError
 from mlmray._plot.labels import values_of
 from mlmray._text import spelt
 
-ORDERED = ("snr_db", "m", "rho", "instant")
+ORDERED = ("snr_db", "noise_rms", "m", "rho", "instant")
 MOST_HUES = 7
 MOST_SHADES = 64
 MOST_STYLES = 4
@@ -21,8 +21,22 @@ MOST_PANELS = 12
 
 _COMFORTABLE_CURVES = 8
 # From the keys that are best compared on one pair of axes to those that are best kept apart.
-_CLOSEST_FIRST = ("times", "code", "noise", "code_aware", "boundary", "rho", "m", "snr_db", "channel")
-_RESCALING = ("snr_db", "channel")
+_CLOSEST_FIRST = (
+    "times",
+    "target",
+    "equalizer",
+    "code",
+    "noise",
+    "code_aware",
+    "boundary",
+    "rho",
+    "m",
+    "snr_db",
+    "noise_rms",
+    "modulation",
+    "channel",
+)
+_RESCALING = ("snr_db", "noise_rms", "modulation", "channel")
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,11 @@ def draw_error(data: xr.Dataset) -> Figure:
         floored = [status == "below_floor" for status in values_of(data, "status")]
         rates["limit"] |= xr.DataArray(np.reshape(floored, data["status"].shape), dims=data["status"].dims)
     swept = [key for key in keys_of(rates) if rates.sizes[key] > 1]
-    candidates = [key for key in ORDERED if key in swept] or swept or ["snr_db"]
+    candidates = (
+        [key for key in ORDERED if key in swept]
+        or swept
+        or ["noise_rms" if "noise_rms" in rates.coords else "snr_db"]
+    )
     along = max(candidates, key=lambda key: rates.sizes.get(key, 1))
     if along not in rates.dims:
         rates = rates.expand_dims(along)
@@ -66,7 +70,9 @@ def _rates(rates: xr.Dataset, data: xr.Dataset, along: str) -> Sheet:
         elif len(x) == 1:
             axes.set_xticks(x)
         else:
-            axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=along != "rho"))
+            axes.xaxis.set_major_locator(
+                MaxNLocator("auto", steps=[1, 2, 5, 10], integer=along not in ("rho", "noise_rms"))
+            )
             # Keeps room for the points that have not run.
             axes.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)
     sheet.axes[0].set(yscale="log", ylim=_height(sheet.data))

@@ -14,6 +14,7 @@ from mlmray._plot.labels import MODEL_KEYS, values_of
 from mlmray._text import spelt
 
 _MOST_LISTED = 24
+_LISTS = ("channel", "equalizer", "target", "times")
 
 
 def select(data: xr.Dataset, selection: Mapping[str, object], further: Sequence[str]) -> xr.Dataset:
@@ -47,8 +48,8 @@ def _items(key: str, wanted: object) -> list[Any]:
     plain = _plain(wanted)
     if not isinstance(plain, list):
         return [plain]
-    # As in a sweep file, a flat list of numbers is one channel or one set of instants.
-    if plain and key in ("channel", "times") and all(isinstance(item, int | float) for item in plain):
+    # As in a sweep file, a flat list of numbers is one set of taps or of instants.
+    if plain and key in _LISTS and all(isinstance(item, int | float) for item in plain):
         return [plain]
     return plain
 
@@ -61,7 +62,7 @@ def _numbers(text: str) -> list[float]:
 
 
 def _alike(key: str, label: object, text: str) -> bool:
-    if key in ("channel", "times") or not isinstance(label, str | bool):
+    if key in _LISTS or not isinstance(label, str | bool):
         held, asked = _numbers(spelt(label)), _numbers(text)
         if held and len(held) == len(asked):
             return all(math.isclose(a, b, abs_tol=1e-12) for a, b in zip(held, asked, strict=True))

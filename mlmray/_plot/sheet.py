@@ -45,13 +45,14 @@ class Curve(NamedTuple):
 
 class Sheet:
     def __init__(
-        self, data: xr.Dataset, layout: Layout, *, square: bool = False, marked: bool = False
+        self, data: xr.Dataset, layout: Layout, *, square: bool = False, marked: bool = False, views: int = 1
     ) -> None:
+        """Several `views` take the place of panels: they show the same curves, each on axes of its own."""
         self.marked = marked
         self.data, self.layout = data.squeeze(layout.single).compute(), layout
         self.notes: list[str] = []
-        count = math.prod(data.sizes[key] for key in layout.panels)
-        last = data.sizes[layout.panels[-1]] if layout.panels else 1
+        count = views * math.prod(data.sizes[key] for key in layout.panels)
+        last = data.sizes[layout.panels[-1]] if layout.panels else views
         self.columns = last if last <= 3 or (last == 4 and count > 4) else math.ceil(math.sqrt(count))
         rows = math.ceil(count / self.columns)
         width, height = (5.6, 3.7) if count == 1 else (3.7, 2.9)
@@ -59,26 +60,28 @@ class Sheet:
         self.figure = Picture(figsize=size, dpi=100, layout="constrained")
         self.axes: list[Axes] = []
         for index in range(count):
-            shared = self.axes[0] if self.axes and not square else None
+            shared = self.axes[0] if self.axes and not square and views == 1 else None
             axes = self.figure.add_subplot(rows, self.columns, index + 1, sharey=shared)
             axes.locator_params(steps=[1, 2, 5, 10])
             self.axes.append(axes)
 
     def panels(self) -> Iterator[tuple[Axes, list[Curve]]]:
-        overlaid = tuple(key for key in (self.layout.colour, self.layout.style) if key)
         for axes, panel in zip(self.axes, self._positions(self.layout.panels), strict=True):
             axes.set_title(wrapped(self._name(panel), 40), fontsize=10, parse_math=False)
-            places = self._positions(overlaid)
-            yield axes, [Curve(self.data.isel(panel | place), self._look(place)) for place in places]
+            yield axes, self.curves(panel)
 
-    def finish(self, title: str, x_label: str, y_label: str) -> Figure:
+    def curves(self, panel: dict[str, int]) -> list[Curve]:
+        places = self._positions(tuple(key for key in (self.layout.colour, self.layout.style) if key))
+        return [Curve(self.data.isel(panel | place), self._look(place)) for place in places]
+
+    def finish(self, title: str, x_label: str = "", y_label: str = "") -> Figure:
         for index, axes in enumerate(self.axes):
             axes.grid(color="#e4e4e4", linewidth=0.6)
             axes.set_axisbelow(True)
             axes.spines[["top", "right"]].set_visible(False)
-            if index + self.columns >= len(self.axes):
+            if x_label and index + self.columns >= len(self.axes):
                 axes.set_xlabel(x_label, parse_math=False)
-            if index % self.columns == 0:
+            if y_label and index % self.columns == 0:
                 axes.set_ylabel(y_label)
         letters = int(12 * self.figure.get_figwidth())
         heading = f"{title}\n{wrapped(subtitle(self.data), letters)}"

@@ -1,7 +1,7 @@
 """The largest sweep that is accepted. docs/sweep-file.md lists the same numbers for users."""
 
 MAX_POINTS = 100_000
-MAX_VALUES = 2**28  # points times the probabilities of each
+MAX_VALUES = 2**28  # points times the probabilities and taps of each
 MAX_THRESHOLDS = 10_000
 
 MAX_STATES = 1_024

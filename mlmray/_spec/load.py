@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mlmray._errors import InputError
+from mlmray._model.link_outputs import link_coordinates
 from mlmray._model.outputs import outputs_for
 from mlmray._model.sweep import Axis, Sweep
 from mlmray._spec import limits
@@ -59,7 +60,6 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
     axes = read_axes(top.get("model"), channels, read_noises(top.get("noises"), folder))
     instants = len(axes["times"].values[0])
     grid = read_grid(top.get("grid"), instants)
-    _check_size(axes, outputs_for(grid, instants).size)
     document = {
         "seed": seed,
         **axes_document(axes, channels),
@@ -75,6 +75,7 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
         )
     )
     sweep = Sweep(tuple(axes.values()), grid, stop, seed, decomposition, output, document, picked)
+    _check_size(axes, outputs_for(grid, instants).size + sum(map(len, link_coordinates(sweep).values())))
     check_links(sweep)
     check_windows(axes)
     check_designs(sweep)
@@ -93,6 +94,6 @@ def _check_size(axes: dict[str, Axis], values_a_point: int) -> None:
     if points * values_a_point > limits.MAX_VALUES:
         raise refusal(
             "[grid]",
-            f"{points:,} points with {values_a_point:,} probabilities each pass the limit of "
-            f"{limits.MAX_VALUES:,} in all; use fewer thresholds or points",
+            f"{points:,} points with {values_a_point:,} values each pass the limit of "
+            f"{limits.MAX_VALUES:,} in all; use fewer thresholds, taps or points",
         )
