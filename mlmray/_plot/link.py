@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from mlmray._errors import InputError
 from mlmray._model.link_outputs import VARIABLES
 from mlmray._plot.layout import MOST_HUES, MOST_STYLES, ORDERED, Layout
-from mlmray._plot.sheet import GREY, Sheet
+from mlmray._plot.sheet import GREY, Curve, Sheet
 
 # The keys that change a link, from those that are most worth comparing.
 _SHAPING = ("target", "equalizer", "channel", "noise", "rho", "code", "modulation", "snr_db", "noise_rms")
@@ -48,19 +48,22 @@ def draw_link(data: xr.Dataset) -> Figure:
     colour, style = [*shown, None, None][:2]
     sheet = Sheet(links, Layout(colour, style, ()), views=3)
     curves = [curve for curve in sheet.curves({}) if curve.data["mse"].notnull()]
-    channels = {tuple(_taps(link, "channel")) for link, _ in curves}
     before, after, spectrum = sheet.axes
-    for index, (link, look) in enumerate(curves):
-        channel, equalizer, target = (_taps(link, name) for name in ("channel", "equalizer", "target"))
-        if len(channels) > 1 or not index:
-            own = look if len(channels) > 1 else {"color": GREY}
-            _pulse(before, channel, int(np.abs(channel).argmax()), own)
+    frequencies = links["frequency"].to_numpy()
+    for channel, look in _distinct(curves, "channel_taps"):
+        _pulse(before, channel, int(np.abs(channel).argmax()), look)
+    for density, look in _distinct(curves, "noise_spectrum"):
+        spectrum.plot(frequencies, _decibels(density), linewidth=0.7, **look)
+    for link, look in curves:
+        channel, equalizer, target = (
+            _held(link, f"{name}_taps") for name in ("channel", "equalizer", "target")
+        )
         _pulse(after, np.convolve(equalizer, channel), int(link["delay"]), look)
         after.plot(target, "o", color=look["color"], markerfacecolor="none", markersize=9)
-        frequencies, density = link["frequency"].to_numpy(), link["noise_spectrum"].to_numpy()
         response = np.polyval(equalizer[::-1], np.exp(-2j * np.pi * frequencies))
-        spectrum.plot(frequencies, _decibels(density * np.abs(response) ** 2), **look)
-        spectrum.plot(frequencies, _decibels(density), color=look["color"], linewidth=0.7, alpha=0.6)
+        spectrum.plot(
+            frequencies, _decibels(link["noise_spectrum"].to_numpy() * np.abs(response) ** 2), **look
+        )
 
     before.set(title="Pulse", xlabel="symbols after the peak", ylabel="tap")
     after.set(title="Equalised pulse and target", xlabel="symbols after the delay", ylabel="tap")
@@ -75,15 +78,28 @@ def draw_link(data: xr.Dataset) -> Figure:
     return sheet.finish("The link")
 
 
-def _taps(link: xr.Dataset, name: str) -> np.ndarray:
-    taps = link[f"{name}_taps"].to_numpy()
-    return taps[np.isfinite(taps)]
+def _held(link: xr.Dataset, name: str) -> np.ndarray:
+    """Without the padding."""
+    values = link[name].to_numpy()
+    return values[np.isfinite(values)]
+
+
+def _distinct(curves: list[Curve], name: str) -> list[tuple[np.ndarray, dict[str, Any]]]:
+    """Each different value of a variable once, with as much of a look as its curves share."""
+    plain = {"color": GREY, "linestyle": "-"}
+    looks: dict[tuple[float, ...], dict[str, Any]] = {}
+    for link, look in curves:
+        if values := tuple(_held(link, name)):
+            shared = looks.get(values, look)
+            looks[values] = {key: look[key] if look[key] == shared[key] else plain[key] for key in plain}
+    return [(np.array(values), look) for values, look in looks.items()]
 
 
 def _pulse(axes: Axes, taps: np.ndarray, origin: int, look: dict[str, Any]) -> None:
     visible = np.flatnonzero(np.abs(taps) >= _VISIBLE * np.abs(taps).max())
     times = np.arange(max(visible[0] - 3, 0), min(visible[-1] + 4, len(taps)))
-    axes.plot(times - origin, taps[times], **look | {"marker": "o", "markersize": 3, "linewidth": 1})
+    look = look | {"marker": "o", "markersize": 3, "linewidth": 1}
+    axes.plot(times - origin, taps[times], **look)
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:
