@@ -9,9 +9,8 @@ from mlmray._results.manifest import SWEEP
 from mlmray._results.survey import Survey
 
 
-def _lost_values(old: Axis, new: Sweep) -> str | None:
+def _lost_values(old: Axis, now: Axis) -> str | None:
     # `rho` and `noise` are two ways to name the same field.
-    now = next(axis for axis in new.axes if axis.field == old.field)
     kept, labels = set(now.values), set(now.labels) if now.key == old.key else set()
     for label, value in zip(old.labels, old.values, strict=True):
         if value in kept:
@@ -25,7 +24,12 @@ def _lost_values(old: Axis, new: Sweep) -> str | None:
 
 def conflicts(old: Sweep, new: Sweep) -> list[str]:
     """The differences that would discard or mix results. More values, or another `[stop]`, do neither."""
-    found = [lost for axis in old.axes if axis.field and (lost := _lost_values(axis, new))]
+    fields = dict.fromkeys(axis.field for axis in old.axes + new.axes if axis.field)
+    found = []
+    if {"snr_db", "noise_rms"} <= fields.keys():
+        del fields["snr_db"], fields["noise_rms"]
+        found.append("one of snr_db and noise_rms took the other's place")
+    found += [lost for field in fields if (lost := _lost_values(old.axis(field), new.axis(field)))]
     if old.seed != new.seed:
         found.append(f"seed was {old.seed} and is now {new.seed}")
     if old.decomposition != new.decomposition:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlmray._estimate.summary import SUFFIXES
+from mlmray._model import link_outputs
 from mlmray._model.sweep import Sweep
 from mlmray._version import __version__
 
@@ -35,7 +36,11 @@ _BOOKKEEPING: dict[str, tuple[type, Any, str, str | None]] = {
 }
 _COORDINATES = {
     "channel": ("channel", None),
+    "modulation": ("modulation", None),
+    "equalizer": ("equaliser", None),
+    "target": ("detector's target", None),
     "snr_db": ("SNR", "dB"),
+    "noise_rms": ("noise σ", "1"),
     "m": ("truncation length m", "symbols"),
     "rho": ("lag-1 noise correlation", "1"),
     "noise": ("noise", None),
@@ -49,7 +54,17 @@ _COORDINATES = {
     "errors": ("wrong decisions", None),
     "pattern": ("error pattern, 1 for wrong", None),
     "given": ("error pattern of the other instants", None),
+    "channel_tap": ("tap of the channel", None),
+    "equalizer_tap": ("tap of the equaliser", None),
+    "target_tap": ("tap of the target", None),
+    "frequency": ("frequency", "cycles/symbol"),
 }
+_PLAIN = "L = (2/σ²)(X − Y); L ≥ 0 is an error; SNR = 10·log10(Σh²/σ²); symbols are ±1"
+_LINK = (
+    "L = (least squared distance with the right symbol − least with a wrong one)/2s, where s is mse with a "
+    "target or an equaliser and σ² without; L ≥ 0 is an error; SNR = 10·log10(E[a²]·Σh²/σ²) at the "
+    "equaliser's input; symbols are evenly spaced from −1 to +1"
+)
 
 
 class Variable(NamedTuple):
@@ -84,13 +99,18 @@ def variables(sweep: Sweep) -> dict[str, Variable]:
             )
     for name, (dtype, missing, long_name, units) in _BOOKKEEPING.items():
         found[name] = Variable((), (), dtype, missing, _attributes(long_name, units))
+    if along := link_outputs.link_coordinates(sweep):
+        for name, (dimensions, long_name, units) in link_outputs.VARIABLES.items():
+            dtype, missing = (np.int64, -1) if name == "delay" else (np.float64, np.nan)
+            shape = tuple(len(along[dimension]) for dimension in dimensions)
+            found[name] = Variable(dimensions, shape, dtype, missing, _attributes(long_name, units))
     return found
 
 
 def coordinates(sweep: Sweep) -> dict[str, Coordinate]:
     labels: dict[str, Any] = {axis.key: axis.labels if axis.swept else axis.labels[0] for axis in sweep.axes}
     found = {}
-    for name, values in (labels | sweep.outputs.coordinates).items():
+    for name, values in (labels | sweep.outputs.coordinates | link_outputs.link_coordinates(sweep)).items():
         stem = name.rstrip("0123456789")
         long_name, units = _COORDINATES[stem]
         long_name += f" at instant {name[len(stem) :]}" if stem != name else ""
@@ -117,6 +137,6 @@ def attributes(sweep: Sweep) -> dict[str, Any]:
         "sweep": json.dumps(_without_matrices(sweep.document)),
         "epsilon": sweep.stop.epsilon,
         "confidence": sweep.stop.confidence,
-        "conventions": "L = (2/σ²)(X − Y); L ≥ 0 is an error; SNR = 10·log10(Σh²/σ²); symbols are ±1",
+        "conventions": _LINK if sweep.has_receiver or sweep.axis("levels").values != (2,) else _PLAIN,
         "left_out": "; ".join(f"{name}: {reason}" for name, reason in sweep.outputs.left_out.items()),
     }

@@ -20,6 +20,7 @@ from mlmray._errors import RunError
 from mlmray._estimate.record import Record
 from mlmray._estimate.stopping import FINISHED, Rule
 from mlmray._estimate.summary import summarize
+from mlmray._model.link_outputs import link_values
 from mlmray._model.sweep import Sweep
 from mlmray._results import journal, manifest, outage, ownership
 from mlmray._results.arrays import Layout
@@ -192,7 +193,8 @@ class Store:
     def _summarize(self, indices: list[int]) -> tuple[list[int], dict[str, np.ndarray]]:
         saved = {index: data for index in indices if (data := self._journal.records.get(self._keys[index]))}
         records = [Record.from_bytes(data) for data in saved.values()]
-        return list(saved), summarize(self._rule, [self._sweep.point(index) for index in saved], records)
+        values = summarize(self._rule, [self._sweep.point(index) for index in saved], records)
+        return list(saved), values | link_values(self._sweep, list(saved))
 
     def _write_arrays(self, keys: Iterable[str]) -> None:
         changed = sorted(index for key in keys for index in self._indices.get(key, ()))

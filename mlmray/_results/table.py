@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from mlmray._model.sweep import MODEL_KEYS
 from mlmray._results.location import Location
 
-_MODEL_KEYS = ("channel", "snr_db", "m", "rho", "noise", "code", "code_aware", "times", "boundary")
 _COLUMNS = (
     "p_error",
     "p_error_lower",
@@ -44,7 +44,7 @@ def read_table(location: Location) -> Table:
 
     def read() -> tuple[Any, dict[str, np.ndarray], dict[str, list[Any]]]:
         root: Any = zarr.open_group(reader, mode="r", zarr_format=3)
-        labels = {key: np.asarray(root[key][...]) for key in _MODEL_KEYS if key in root}
+        labels = {key: np.asarray(root[key][...]) for key in MODEL_KEYS if key in root}
         # The status is written last and read first, so a point that it calls finished has its values.
         columns = {name: np.asarray(root[name][...]).ravel().tolist() for name in sorted(_COLUMNS)[::-1]}
         reader.check_bounds(columns)
