@@ -96,7 +96,8 @@ def test_a_name_is_never_a_pattern(s3):
     fill_store(SWEEP, f"{s3}/run1.zarr")
     before = objects(f"{s3}/run1.zarr")
     for name in ("run[1].zarr", "run?.zarr", "run*"):
-        fill_store(SWEEP, f"{s3}/{name}")
+        # Left to itself, Zarr deletes a chunk of zeros, such as this m.
+        fill_store(SWEEP | {"model": MODEL | {"m": 0}}, f"{s3}/{name}")
         fill_store(WIDER, f"{s3}/{name}", restart=True)
         assert objects(f"{s3}/run1.zarr") == before
         assert_same_numbers(mlmray.open_results(f"{s3}/{name}"), mlmray.evaluate(WIDER))
