@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 
-from mlmray._cluster.connection import cluster_address, connected
+from mlmray._cluster.connection import cluster_address
 from mlmray._cluster.jobs_api import report_start
+from mlmray._cluster.supervisor import run_on_ray
 from mlmray._errors import InputError
 from mlmray._model.sweep import Sweep
 from mlmray._results.location import Location, locate
@@ -32,11 +33,6 @@ def run_sweep(
         if unfinished := store.unfinished():
             if len(unfinished) < sweep.size or any(unfinished.values()):
                 reporter.notify(f"Continuing {location}: {len(unfinished):,} of {sweep.size:,} points to do.")
-            with connected(address, workers, reporter.notify) as may_grow:
-                # Imported here, so that a finished sweep never loads Ray.
-                from mlmray._cluster.capacity import Capacity
-                from mlmray._cluster.driver import drive
-
-                drive(sweep, unfinished, store.save, Capacity(workers, may_grow, reporter.notify), reporter)
+            run_on_ray(sweep, unfinished, store.save, address, workers, reporter)
         store.settle()
     return patient(location, Reporter().notify)

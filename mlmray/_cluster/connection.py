@@ -1,4 +1,4 @@
-"""Use the Ray that is running, join the user's cluster, or start a private one."""
+"""Join the user's cluster, or start a private one. Importing this module imports no Ray."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import importlib
 import logging
 import os
 import signal
-import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -14,19 +13,19 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
-from mlmray._cluster.environment import FOR_ANY_RAY, PACKAGE, applied, private_environment
+from mlmray._cluster.environment import FOR_ANY_RAY, applied, private_environment
 from mlmray._errors import InputError, RunError
 
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
-def _ray_is_running() -> bool:
+def ray_is_running() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 def cluster_address(address: str | None) -> str | None:
     """The cluster to join, checked for form. None for a private Ray, or for the one that is running."""
-    if _ray_is_running():
+    if ray_is_running():
         if address not in (None, "auto"):
             raise InputError("Ray is already running in this process; drop `address`, or call ray.shutdown()")
         return None
@@ -34,11 +33,11 @@ def cluster_address(address: str | None) -> str | None:
     if address in (None, "", "local"):
         return None
     if address != "auto":
-        _host_and_port(address)
+        host_and_port(address)
     return address
 
 
-def _host_and_port(address: str) -> tuple[str, int]:
+def host_and_port(address: str) -> tuple[str, int]:
     if address.startswith(("http://", "https://")):
         raise InputError(
             f"address {address} is a Jobs server; use `mlmray submit` for it, or give HOST:6379, "
@@ -91,33 +90,40 @@ def _start_private(stack: ExitStack, workers: int | None) -> None:
 
 
 def _join(stack: ExitStack, address: str) -> None:
-    if address != "auto":
-        # Ray itself would retry for minutes.
-        socket.create_connection(_host_and_port(address), timeout=10).close()
     import ray
 
-    # Workers run this very package, whatever the cluster has installed. A job has shipped it already.
-    in_job = "py_modules" in os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "")
-    shipped = None if in_job else {"py_modules": [str(PACKAGE)], "excludes": ["__pycache__"]}
+    from mlmray._cluster.joining import join
+
     stack.callback(ray.shutdown)
     with applied(FOR_ANY_RAY), _ray_settings(RAY_ENABLE_UV_RUN_RUNTIME_ENV=False):
-        for attempts_left in (2, 1, 0):
-            try:
-                ray.init(address=address, runtime_env=shipped, **_QUIET)
-                return
-            except ConnectionAbortedError:
-                # Behind ray://, the process that is forked for each client now and then dies as it starts.
-                if not attempts_left:
-                    raise
-                ray.shutdown()
+        join(address, **_QUIET)
 
 
 @contextmanager
-def connected(address: str | None, workers: int | None, notify: Callable[[str], None]) -> Iterator[bool]:
-    """Yields whether the cluster is one that others manage, and so might grow on request."""
-    if _ray_is_running():
-        yield True
-        return
+def no_automatic_start() -> Iterator[None]:
+    """Or any Ray call after a lost connection would start a local Ray, with none of the guards."""
+    from ray._private import auto_init_hook
+
+    before, auto_init_hook.enable_auto_connect = auto_init_hook.enable_auto_connect, False
+    try:
+        yield
+    finally:
+        auto_init_hook.enable_auto_connect = before
+
+
+def may_grow() -> bool:
+    """Whether an autoscaler might watch the running Ray. None does if this process started it."""
+    from ray._private.worker import _global_node
+
+    return not (_global_node and _global_node.head)
+
+
+def cannot_connect(address: str | None, cause: str) -> RunError:
+    return RunError(f"cannot {f'join the Ray cluster at {address}' if address else 'start Ray'}: {cause}")
+
+
+@contextmanager
+def connected(address: str | None, workers: int | None, notify: Callable[[str], None]) -> Iterator[None]:
     notify(f"Joining the Ray cluster at {address}." if address else "Starting Ray on this machine.")
     with ExitStack() as stack:
         on_terminate = signal.getsignal(signal.SIGTERM)
@@ -126,15 +132,14 @@ def connected(address: str | None, workers: int | None, notify: Callable[[str], 
         except SystemExit:  # What Ray makes of a SIGTERM while it starts.
             raise KeyboardInterrupt from None
         except Exception as error:
-            what = f"join the Ray cluster at {address}" if address else "start Ray"
-            raise RunError(f"cannot {what}: {last_line(error)}") from error
+            raise cannot_connect(address, last_line(error)) from error
         finally:
             if on_terminate is not None and threading.current_thread() is threading.main_thread():
                 signal.signal(signal.SIGTERM, on_terminate)  # Ray puts its own there.
-        yield address is not None
+        yield
 
 
-def last_line(error: BaseException) -> str:
+def last_line(error: BaseException | str) -> str:
     """Ray's errors carry remote tracebacks, which end with the cause."""
     lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-    return lines[-1] if lines else type(error).__name__
+    return lines[-1] if lines else "" if isinstance(error, str) else type(error).__name__

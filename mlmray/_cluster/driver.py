@@ -1,29 +1,26 @@
-"""The loop between the workers, the convergence actor and the store. Only the driver touches files."""
+"""The loop between the workers and the convergence actor. It touches no file: it posts what it learns."""
 
 from __future__ import annotations
 
+import threading
 import time
+import traceback
 import uuid
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 import ray
-from ray.exceptions import RayError
+from ray.util.client import ray as client
 
 from mlmray._cluster.capacity import Capacity
-from mlmray._cluster.connection import last_line
+from mlmray._cluster.connection import connected, last_line, may_grow, no_automatic_start
 from mlmray._cluster.convergence import Convergence, Request
+from mlmray._cluster.messages import Failure, Order, Post, Pulse, Records, Status
 from mlmray._cluster.pool import Pool
 from mlmray._errors import RunError
-from mlmray._estimate.jobs import Progress
-from mlmray._model.sweep import Sweep
-from mlmray._terminal import Reporter
 
 CHECKPOINT_SECONDS = 3.0
 _PROGRESS_SECONDS = 1.0
-
-Save = Callable[[Mapping[int, bytes]], None]
 
 
 def bundle_seconds(workers: int) -> float:
@@ -31,70 +28,82 @@ def bundle_seconds(workers: int) -> float:
     return max(0.5, workers / 250)
 
 
-class _Saver:
-    """Writes in the background, so that slow storage starves no worker."""
-
-    def __init__(self, save: Save) -> None:
-        self.unsaved: dict[int, bytes] = {}
-        self._save, self._thread = save, ThreadPoolExecutor(1)
-        self._writing: Future[None] | None = None
-
-    def flush(self) -> None:
-        """Start a write unless one is under way. Raises what the last one raised."""
-        if self._writing and not self._writing.done():
-            return
-        if self._writing:
-            self._writing.result()
-        records, self.unsaved = self.unsaved, {}
-        self._writing = self._thread.submit(self._save, records) if records else None
-
-    def close(self) -> None:
-        self._thread.shutdown()
-        if self._writing:
-            self._writing.result()
-        if self.unsaved:
-            self._save(self.unsaved)
+def _head_answers() -> bool:
+    try:
+        ray.cluster_resources()
+    except Exception:
+        return False
+    return True
 
 
 @contextmanager
-def _reporting_a_lost_cluster() -> Iterator[None]:
+def _posting_failures(post: Post) -> Iterator[None]:
+    """What a lost link raises depends on the call that meets it, so the head is asked."""
     try:
         yield
-    except (RayError, ConnectionError) as error:
-        raise RunError(
-            f"lost the Ray cluster: {last_line(error)}. What was saved is kept, and the same "
-            "command continues."
-        ) from error
+    except Exception as error:
+        text, trace = last_line(error), traceback.format_exc()
+        if not _head_answers():
+            post(Failure("the connection broke", trace, lost=True))
+        elif isinstance(error, RunError):
+            post(Failure(str(error), trace))
+        else:
+            post(Failure(f"the driver failed: {type(error).__name__}: {text}", trace))
 
 
-def drive(
-    sweep: Sweep,
-    unfinished: dict[int, bytes | None],
-    save: Save,
-    capacity: Capacity,
-    reporter: Reporter,
-) -> None:
-    """Run these points to their ends. An interruption saves a last checkpoint; an error keeps the latest."""
-    with _reporting_a_lost_cluster(), ExitStack() as stack:
-        name, shared = f"mlmray-{uuid.uuid4().hex[:8]}", ray.put(sweep)
-        saver = stack.enter_context(closing(_Saver(save)))
-        stack.callback(capacity.close)
-        convergence = stack.enter_context(closing(Convergence(shared, unfinished, name, reporter.notify)))
-        pool = stack.enter_context(closing(Pool(shared, name, reporter.notify)))
+@contextmanager
+def _pulsing(post: Post) -> Iterator[None]:
+    """Asks the head every second, from a thread, so that a busy loop is not taken for a lost cluster."""
+    done, context = threading.Event(), client.get_context()
+
+    def ask() -> None:
+        client.set_context(context)
+        with _posting_failures(post):
+            while not done.wait(1):
+                ray.cluster_resources()
+                post(Pulse())
+
+    post(Pulse())
+    thread = threading.Thread(target=ask, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def connect_and_drive(order: Order, post: Post, stop: threading.Event, joined: Callable[[], None]) -> None:
+    try:
+        with no_automatic_start(), connected(order.address, order.workers, post):
+            joined()
+            drive(order, post, stop)
+    except RunError as error:
+        post(Failure(str(error), traceback.format_exc()))
+
+
+def drive(order: Order, post: Post, stop: threading.Event) -> None:
+    """Run until the points are finished or `stop` is set. Nothing is raised: failures are posted."""
+    with no_automatic_start(), _posting_failures(post), _pulsing(post), ExitStack() as stack:
+        name, shared = f"mlmray-{uuid.uuid4().hex[:8]}", ray.put(order.sweep)
+        capacity = Capacity(order.workers, may_grow(), post)
+        convergence = stack.enter_context(closing(Convergence(shared, order.unfinished, name, post)))
+        pool = stack.enter_context(closing(Pool(shared, name, post)))
         # The first workers start beside the convergence actor, before it can say how much work there is.
-        pool.resize(capacity.wanted(Progress(max(len(unfinished), 2), 0, 0.0, 0.0)))
-        try:
-            _feed(sweep, pool, convergence, saver, capacity, reporter)
-        except KeyboardInterrupt:
-            saver.unsaved |= convergence.last_records()
-            raise
+        _resize(pool, capacity, max(len(order.unfinished), 2), 0.0)
+        _feed(pool, convergence, capacity, post, stop)
+
+
+def _resize(pool: Pool, capacity: Capacity, unfinished: int, work_left: float) -> None:
+    cpus = int(ray.cluster_resources().get("CPU", 0))
+    pool.resize(capacity.wanted(cpus, unfinished, work_left), cpus)
 
 
 def _feed(
-    sweep: Sweep, pool: Pool, convergence: Convergence, saver: _Saver, capacity: Capacity, reporter: Reporter
+    pool: Pool, convergence: Convergence, capacity: Capacity, post: Post, stop: threading.Event
 ) -> None:
     checkpointed, reported = time.monotonic(), -_PROGRESS_SECONDS
-    while True:
+    while not stop.is_set():
         due = min(checkpointed + CHECKPOINT_SECONDS, reported + _PROGRESS_SECONDS)
         results, now = pool.collect(max(due - time.monotonic(), 0)), time.monotonic()
         request = Request(
@@ -109,14 +118,15 @@ def _feed(
             pool.void_jobs()
             continue
         pool.submit(reply.bundles)
-        saver.unsaved |= reply.records
+        if reply.records or request.checkpoint:
+            post(Records(reply.records, request.checkpoint))
         if request.checkpoint:
             checkpointed = now
-            saver.flush()
-        if reply.progress:
+        if progress := reply.progress:
             reported = now
-            reporter.progress(reply.progress, sweep.size, pool.working)
-            if not reply.progress.unfinished:
+            post(Status(progress, pool.working))
+            if not progress.unfinished:
                 return
-            pool.resize(capacity.wanted(reply.progress))
+            _resize(pool, capacity, progress.unfinished, progress.work_left)
             capacity.watch(pool.working)
+    post(Records(convergence.last_records(), checkpoint=True))

@@ -48,13 +48,13 @@ class Pool:
         self._class: Any = ray.remote(WorkerActor)
         self._members: list[_Member] = []
         self._retries = Retries()
-        self._started = self._failed_starts = 0
+        self._started = self._failed_starts = self._cpus = 0
         self._said_compiling = False
 
     @property
     def size(self) -> int:
-        """Including those that are still starting."""
-        return len(self._members)
+        """Including those that are still starting, but not those that wait for the cluster to grow."""
+        return max(min(len(self._members), self._cpus), self.working, 1)
 
     @property
     def working(self) -> int:
@@ -66,13 +66,14 @@ class Pool:
         free = sum(_DEPTH - len(member.calls) for member in self._members if member.starting is None)
         return max(free - len(self._retries.queue), 0)
 
-    def resize(self, wanted: int) -> None:
-        """Busy workers are never taken away. Those that wait for a CPU or for work are."""
-        for member in sorted(self._members, key=lambda member: member.starting is None):
+    def resize(self, wanted: int, cpus: int) -> None:
+        """Busy workers are never taken away. Those that wait for a CPU or for work are, newest first."""
+        self._cpus = cpus
+        for member in sorted(self._members, key=lambda member: (member.starting is None, -member.since)):
             idle = not member.calls and time.monotonic() - member.since > _IDLE_SECONDS
-            if self.size > wanted and (member.starting or idle):
+            if len(self._members) > wanted and (member.starting or idle):
                 self._remove(member)
-        while self.size < wanted:
+        while len(self._members) < wanted:
             self._started += 1
             options = self._class.options(num_cpus=1, name=f"{self._name}-worker-{self._started}")
             actor = options.remote(self._sweep)

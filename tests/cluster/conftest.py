@@ -5,13 +5,12 @@ import secrets
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
 
 import boto3
 import pytest
 
-from mlmray._cluster.environment import applied, private_environment
-from tests.cluster.support import Cluster, free_port, stopping, wait_for
+from mlmray._cluster.environment import applied
+from tests.cluster.support import free_port, running_cluster, stopping, wait_for
 
 
 @pytest.fixture(scope="session")
@@ -42,7 +41,5 @@ def s3():
 @pytest.fixture(scope="session")
 def cluster(s3, tmp_path_factory):
     """A head with a Jobs server, and a second node. Each has one CPU."""
-    with ExitStack() as stack:
-        variables = stack.enter_context(private_environment())
-        variables.pop("PYTHONPATH", None)
-        yield Cluster(stack, variables, tmp_path_factory.mktemp("nodes"))
+    with running_cluster(tmp_path_factory.mktemp("nodes")) as running:
+        yield running

@@ -1,14 +1,16 @@
-"""Run a head and one more node, each with one CPU. Each line of input kills that node and adds another."""
+"""Run a head with these arguments, and one more node. Each line of input kills that node and adds another."""
 
+import json
 import sys
 
 from ray.cluster_utils import Cluster
 
 if __name__ == "__main__":
-    port, dashboard, client = map(int, sys.argv[1:])
-    size = {"num_cpus": 1, "num_gpus": 0, "object_store_memory": 2**28}
-    ports = {"gcs_server_port": port, "dashboard_port": dashboard, "ray_client_server_port": client}
-    cluster = Cluster(initialize_head=True, head_node_args=size | ports | {"include_dashboard": True})
+    size, head = {"num_cpus": 1, "num_gpus": 0, "object_store_memory": 2**28}, json.loads(sys.argv[1])
+    cluster = Cluster(initialize_head=True, head_node_args=size | head)
+    if "autoscaling_config" in head:
+        print("head is up", flush=True)
+        sys.exit(sys.stdin.read())
     while True:
         node = cluster.add_node(**size)
         print("node is up", flush=True)

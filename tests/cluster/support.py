@@ -8,12 +8,13 @@ import sys
 import tempfile
 import time
 import urllib.request
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 import mlmray
+from mlmray._cluster.environment import private_environment
 from tests.helpers import MLMRAY, ROOT
 
 BIN = Path(sys.executable).parent
@@ -33,13 +34,32 @@ def wait_for(condition, seconds=120):
     return value
 
 
-def kill_tree(process):
-    """As when a machine vanishes: the process and all that it started, with no warning."""
+def tree(process):
+    """The process and all that it started."""
     with suppress(psutil.NoSuchProcess):
-        for member in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]:
-            with suppress(psutil.NoSuchProcess):
-                member.kill()
+        return [root := psutil.Process(process.pid), *root.children(recursive=True)]
+    return []
+
+
+def signal_tree(process, number):
+    for member in tree(process):
+        with suppress(psutil.NoSuchProcess):
+            member.send_signal(number)
+
+
+def kill_tree(process):
+    """As when a machine vanishes, with no warning."""
+    signal_tree(process, signal.SIGKILL)
     process.wait()
+
+
+def living(processes, name=""):
+    found = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE and name in process.name():
+                found.append(process)
+    return found
 
 
 @contextmanager
@@ -59,7 +79,7 @@ def saved_draws(store):
 
 
 class Run:
-    """`mlmray sweep` in the background. `prelude` is Python to run in its process first."""
+    """`mlmray sweep` in the background. `prelude` is Python to run first, in it and in its driver."""
 
     def __init__(self, folder, sweep, store, *options, env=None, prelude=None):
         self.store, self._log = store, Path(tempfile.mkstemp(dir=folder, suffix=".log")[1])
@@ -67,7 +87,9 @@ class Run:
         file.write_text(json.dumps(sweep))
         program = MLMRAY
         if prelude:
-            code = f"import sys; sys.path.insert(0, {str(ROOT)!r})\n{prelude}\nimport mlmray.__main__"
+            code = f"import sys; sys.path.insert(0, {str(ROOT)!r})\n{prelude}\n"
+            code += f"import mlmray._cluster.hosts as hosts; hosts.PROGRAM = {code!r} + hosts.PROGRAM\n"
+            code += "import mlmray.__main__"
             program = [sys.executable, "-c", code]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
@@ -101,36 +123,46 @@ class Run:
 
 
 class Cluster:
-    def __init__(self, stack, variables, folder):
+    """A head and a second node, or with `autoscaled` a head alone and Ray's own autoscaler."""
+
+    def __init__(self, stack, variables, folder, cpus=1, jobs=True, autoscaled=None):
         self._stack, self._log = stack, folder / "log"
-        # A short path, since Ray's sockets live in it.
-        temporary = stack.enter_context(tempfile.TemporaryDirectory(prefix="ray", ignore_cleanup_errors=True))
-        self.env = variables | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "RAY_TMPDIR": temporary}
+        self.env = variables | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+        self.env.pop("PYTHONPATH", None)
         # gRPC's fork handlers race in Ray's client proxy, and each lost race costs half a minute.
         self.env["GRPC_ENABLE_FORK_SUPPORT"] = "0"
-        port, dashboard, client = ports = [str(free_port()) for _ in range(3)]
+        port, dashboard, client = (free_port() for _ in range(3))
         self.address, self.jobs = f"127.0.0.1:{port}", f"http://127.0.0.1:{dashboard}"
         self.client = f"ray://127.0.0.1:{client}"
+        head = {"gcs_server_port": port, "dashboard_port": dashboard, "ray_client_server_port": client}
+        head |= {"include_dashboard": jobs, "num_cpus": cpus}
+        only_for_nodes = {}
+        if autoscaled:
+            (folder / "nodes.yaml").write_text(json.dumps(autoscaled))
+            head |= {"autoscaling_config": str(folder / "nodes.yaml"), "num_cpus": 0, "no_monitor": False}
+            only_for_nodes = {"RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1"}
+            for name in ("RAY_CLOUD_INSTANCE_ID", "RAY_OVERRIDE_NODE_ID_FOR_TESTING"):
+                only_for_nodes[name] = autoscaled["provider"]["head_node_id"]
         with self._log.open("w") as log:
-            self._nodes = subprocess.Popen(
-                [sys.executable, Path(__file__).with_name("nodes.py"), *ports],
-                env=os.environ | self.env,
+            self.process = subprocess.Popen(
+                [sys.executable, Path(__file__).with_name("nodes.py"), json.dumps(head)],
+                env=os.environ | self.env | only_for_nodes,
                 cwd=folder,
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=subprocess.STDOUT,
             )
-        stack.enter_context(stopping(self._nodes))
+        stack.enter_context(stopping(self.process))
         self._wait_for_nodes(0)
 
     def _wait_for_nodes(self, beyond):
-        wait_for(lambda: self._nodes.poll() is not None or self._log.read_text().count("is up") > beyond)
-        assert self._nodes.poll() is None, self._log.read_text()
+        wait_for(lambda: self.process.poll() is not None or self._log.read_text().count("is up") > beyond)
+        assert self.process.poll() is None, self._log.read_text()
 
     def replace_node(self):
         so_far = self._log.read_text().count("is up")
-        self._nodes.stdin.write(b"\n")
-        self._nodes.stdin.flush()
+        self.process.stdin.write(b"\n")
+        self.process.stdin.flush()
         self._wait_for_nodes(so_far)
 
     def get(self, path):
@@ -149,3 +181,9 @@ class Cluster:
         run = Run(folder, sweep, store, "--address", self.address, *options, env=self.env, **more)
         self._stack.enter_context(stopping(run.process))
         return run
+
+
+@contextmanager
+def running_cluster(folder, **options):
+    with ExitStack() as stack:
+        yield Cluster(stack, stack.enter_context(private_environment()), folder, **options)

@@ -46,7 +46,7 @@ def test_the_readmes_sweep(tmp_path):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stop_while_ray_is_starting_is_an_interruption(tmp_path, stop):
     run = Run(tmp_path, {"model": {"channel": "PR1", "snr_db": 5, "m": 2}}, tmp_path / "s")
-    run.until(lambda: len(psutil.Process(run.process.pid).children()) >= 3)
+    run.until(lambda: len(psutil.Process(run.process.pid).children(recursive=True)) >= 4)
     run.process.send_signal(stop)
     run.finish(130)
 

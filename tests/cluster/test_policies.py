@@ -8,7 +8,7 @@ from mlmray import RunError
 from mlmray._cluster import capacity, connection
 from mlmray._cluster.retries import MOST_DEATHS, Retries
 from mlmray._estimate.batches import Method
-from mlmray._estimate.jobs import Job, Progress
+from mlmray._estimate.jobs import Job
 
 
 def test_a_lost_node_with_many_jobs_of_one_point_does_not_fail_it():
@@ -26,12 +26,23 @@ def test_a_job_that_kills_its_workers_fails_alone():
     assert list(retries.queue) == [[innocent]]
 
 
-def test_the_pool_follows_the_cluster_the_limit_and_the_work(monkeypatch):
-    monkeypatch.setattr("ray.cluster_resources", lambda: {"CPU": 64.0})
-    much, little = Progress(1, 0, 0, 1e6), Progress(1, 0, 0, 0.1)
-    assert capacity.Capacity(None, False, print).wanted(much) == 64
-    assert capacity.Capacity(5, False, print).wanted(much) == 5
-    assert capacity.Capacity(None, False, print).wanted(little) == 2
+@pytest.mark.parametrize(
+    ("limit", "may_grow", "cpus", "work_left", "wanted"),
+    [
+        (None, False, 64, 1e6, 64),
+        (5, False, 64, 1e6, 5),
+        (None, False, 64, 0.1, 2),
+        # Where machines can be added: one for the least sweep, a CPU a minute, and at most a doubling.
+        (None, True, 0, 0.1, 1),
+        (None, True, 8, 100, 8),
+        (None, True, 8, 1200, 20),
+        (None, True, 0, 1e9, 64),
+        (None, True, 200, 1e9, 400),
+        (7, True, 2, 1e9, 7),
+    ],
+)
+def test_the_pool_follows_the_cluster_the_limit_and_the_work(limit, may_grow, cpus, work_left, wanted):
+    assert capacity.Capacity(limit, may_grow, print).wanted(cpus, 1, work_left) == wanted
 
 
 def test_a_cluster_with_no_cpu_is_neither_silent_nor_for_ever(monkeypatch):

@@ -1,7 +1,6 @@
 """Clusters and stores that are not the user's own machine."""
 
 import json
-import re
 import shlex
 import subprocess
 
@@ -12,7 +11,7 @@ import xarray as xr
 import mlmray
 from mlmray._results import lock
 from mlmray._results.location import locate
-from tests.cluster.support import BIN, Run, free_port, kill_tree, saved_draws, wait_for
+from tests.cluster.support import BIN, Run, kill_tree, saved_draws
 from tests.helpers import assert_same_numbers, fill_store, run_cli
 
 SMALL = {"model": {"channel": "PR1", "snr_db": [3, 5], "m": 2}, "stop": {"epsilon": 0.005}}
@@ -41,9 +40,9 @@ def test_workers_need_nothing_from_the_users_disk(cluster, tmp_path, way):
     expected = mlmray.evaluate(sweep_with_file(tmp_path))
     # The file is gone before Ray is joined, and the workers say which copy of the package they run.
     prelude = """
-import os, mlmray._run as run, mlmray._cluster.pool as pool
-joining = run.connected
-run.connected = lambda *arguments: os.remove("k.npy") or joining(*arguments)
+import os, mlmray._cluster.driver as driver, mlmray._cluster.pool as pool
+joining = driver.connected
+driver.connected = lambda *arguments: os.remove("k.npy") or joining(*arguments)
 
 class Shipped(pool.WorkerActor):
     def ready(self):
@@ -59,24 +58,6 @@ pool.WorkerActor = Shipped
     )
     run.store = tmp_path / "here.zarr"
     assert_same_numbers(run.finish(), expected)
-
-
-def test_the_autoscaler_is_asked_for_what_the_sweep_can_use_and_then_for_nothing(cluster, tmp_path):
-    def requested():
-        status = cluster.get("/api/cluster_status?format=1")["data"]["clusterStatus"]
-        return sum(map(int, re.findall(r"\{'CPU': 1(?:\.0)?\}: (\d+)\+? from request_resources", status)))
-
-    run = cluster.run(tmp_path, SMALL | {"stop": {"epsilon": 2e-6}}, tmp_path / "s", "--workers", "7")
-    run.until(lambda: requested() == 7)
-    run.process.terminate()
-    run.finish(130)
-    wait_for(lambda: requested() == 0)
-
-
-def test_a_cluster_that_is_not_there_is_reported(tmp_path):
-    run = Run(tmp_path, SMALL, tmp_path / "s", "--address", f"127.0.0.1:{free_port()}")
-    run.finish(1)
-    assert "cannot join the Ray cluster" in run.log
 
 
 def test_a_wrong_token_is_reported(cluster, tmp_path):

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 import mlmray
-from tests.cluster.support import saved_draws
+from tests.cluster.support import saved_draws, signal_tree
 from tests.helpers import assert_same_numbers
 
 # Several seconds of both kinds of draws, so that every fault comes in mid-run.
@@ -47,9 +47,9 @@ def test_a_lost_node_and_its_replacement(cluster, tmp_path, undisturbed):
     run.until_checkpoint()
     before = run.until(lambda: len(pids := cluster.actors("worker")) == 2 and pids)
     # The driver is held, so that the run cannot end before the new node is up.
-    run.process.send_signal(signal.SIGSTOP)
+    signal_tree(run.process, signal.SIGSTOP)
     cluster.replace_node()
-    run.process.send_signal(signal.SIGCONT)
+    signal_tree(run.process, signal.SIGCONT)
     run.until(lambda: set(cluster.actors("worker")) - set(before))
     assert_same_numbers(run.finish(), undisturbed)
     assert "Lost a worker" in run.log

@@ -1,0 +1,92 @@
+"""However a program reaches Ray, a lost head gives it RunError, and it lives on with its work saved."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from itertools import product
+
+import pytest
+
+from mlmray._cluster.environment import private_environment
+from tests.cluster.support import living, running_cluster, saved_draws, signal_tree, stopping, tree, wait_for
+from tests.helpers import ROOT, fill_store
+
+ENDLESS = {"model": {"channel": "PR1", "snr_db": 5, "m": 2}, "stop": {"epsilon": 2e-6}}
+# It ends when its input does, unless Ray ends it first.
+NOTEBOOK = """
+import json, sys, ray, mlmray
+
+sweep, store, address, own = json.loads(sys.argv[1])
+if own:
+    ray.init(address, runtime_env={"py_modules": mlmray.__path__})
+try:
+    mlmray.sweep(sweep, store, None if own else address, workers=1)
+except mlmray.RunError as error:
+    print("RunError:", error, flush=True)
+sys.stdin.read()
+print("Alive. Connected:", ray.is_initialized())
+"""
+
+
+class Notebook:
+    def __init__(self, stack, store, env, address, own):
+        self.store, self._own, self._log = store, own, store.with_suffix(".log")
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", NOTEBOOK, json.dumps([ENDLESS, str(store), address, own])],
+                env=os.environ | env | {"PYTHONPATH": str(ROOT)},
+                cwd=store.parent,
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=subprocess.STDOUT,
+            )
+        stack.enter_context(stopping(self.process))
+
+    def until(self, condition):
+        wait_for(lambda: self.process.poll() is not None or condition(), 180)
+        assert self.process.poll() is None, self._log.read_text()
+
+    def until_saved(self):
+        self.until(lambda: saved_draws(self.store) or "RunError" in self._log.read_text())
+        assert "RunError" not in self._log.read_text()
+        self._saved, self._started = saved_draws(self.store), tree(self.process)[1:]
+
+    def until_told(self):
+        self.until(lambda: "RunError: lost the Ray cluster" in self._log.read_text())
+
+    def check(self):
+        self.until(lambda: not living(self._started + tree(self.process)[1:]))  # No Ray, old or new.
+        # While it is still there, so it has let go of the store.
+        assert fill_store(ENDLESS, self.store, rounds=1)
+        assert saved_draws(self.store) > self._saved
+        self.process.stdin.close()
+        code, log = self.process.wait(120), self._log.read_text()
+        assert (code, "Alive. Connected: False" in log) == (0, True), log
+        assert self._own or "Traceback" not in log
+
+
+@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "silent"])
+def test_a_lost_head(tmp_path, fault):
+    """All ways at once, since each must be watched for longer than Ray's minute."""
+    with ExitStack() as stack:
+        # With the guards, so that a Ray that is started by mistake stays on this machine.
+        notebooks = [Notebook(stack, tmp_path / "0", stack.enter_context(private_environment()), None, False)]
+        cluster = stack.enter_context(running_cluster(tmp_path, cpus=3, jobs=False))
+        for i, way in enumerate(product([cluster.address, cluster.client], [False, True]), 1):
+            notebooks.append(Notebook(stack, tmp_path / str(i), cluster.env, *way))
+        for notebook in notebooks:
+            notebook.until_saved()
+
+        (private_head,) = living(tree(notebooks[0].process), "gcs_server")
+        private_head.send_signal(fault)
+        signal_tree(cluster.process, fault)
+        lost = time.monotonic()
+        for notebook in notebooks:
+            notebook.until_told()
+        time.sleep(max(lost + 75 - time.monotonic(), 0))
+        for notebook in notebooks:
+            notebook.check()
