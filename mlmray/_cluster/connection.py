@@ -89,14 +89,14 @@ def _start_private(stack: ExitStack, workers: int | None) -> None:
         )
 
 
-def _join(stack: ExitStack, address: str) -> None:
+def _join(stack: ExitStack, address: str, options: dict[str, Any]) -> None:
     import ray
 
     from mlmray._cluster.joining import join
 
     stack.callback(ray.shutdown)
     with applied(FOR_ANY_RAY), _ray_settings(RAY_ENABLE_UV_RUN_RUNTIME_ENV=False):
-        join(address, **_QUIET)
+        join(address, **_QUIET, **options)
 
 
 @contextmanager
@@ -111,24 +111,21 @@ def no_automatic_start() -> Iterator[None]:
         auto_init_hook.enable_auto_connect = before
 
 
-def may_grow() -> bool:
-    """Whether an autoscaler might watch the running Ray. None does if this process started it."""
-    from ray._private.worker import _global_node
-
-    return not (_global_node and _global_node.head)
-
-
 def cannot_connect(address: str | None, cause: str) -> RunError:
     return RunError(f"cannot {f'join the Ray cluster at {address}' if address else 'start Ray'}: {cause}")
 
 
 @contextmanager
-def connected(address: str | None, workers: int | None, notify: Callable[[str], None]) -> Iterator[None]:
-    notify(f"Joining the Ray cluster at {address}." if address else "Starting Ray on this machine.")
+def connected(
+    address: str | None, workers: int | None, notify: Callable[[str], None], **options: Any
+) -> Iterator[None]:
+    """`options` are for `ray.init`, to join a cluster in the way that the caller has."""
+    if not options:
+        notify(f"Joining the Ray cluster at {address}." if address else "Starting Ray on this machine.")
     with ExitStack() as stack:
         on_terminate = signal.getsignal(signal.SIGTERM)
         try:
-            _join(stack, address) if address else _start_private(stack, workers)
+            _join(stack, address, options) if address else _start_private(stack, workers)
         except SystemExit:  # What Ray makes of a SIGTERM while it starts.
             raise KeyboardInterrupt from None
         except Exception as error:

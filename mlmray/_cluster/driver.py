@@ -13,7 +13,7 @@ import ray
 from ray.util.client import ray as client
 
 from mlmray._cluster.capacity import Capacity
-from mlmray._cluster.connection import connected, last_line, may_grow, no_automatic_start
+from mlmray._cluster.connection import connected, last_line, no_automatic_start
 from mlmray._cluster.convergence import Convergence, Request
 from mlmray._cluster.messages import Failure, Order, Post, Pulse, Records, Status
 from mlmray._cluster.pool import Pool
@@ -75,7 +75,7 @@ def _pulsing(post: Post) -> Iterator[None]:
 
 def connect_and_drive(order: Order, post: Post, stop: threading.Event, joined: Callable[[], None]) -> None:
     try:
-        with no_automatic_start(), connected(order.address, order.workers, post):
+        with no_automatic_start(), connected(order.address, order.workers, post, **order.borrowed or {}):
             joined()
             drive(order, post, stop)
     except RunError as error:
@@ -86,7 +86,7 @@ def drive(order: Order, post: Post, stop: threading.Event) -> None:
     """Run until the points are finished or `stop` is set. Nothing is raised: failures are posted."""
     with no_automatic_start(), _posting_failures(post), _pulsing(post), ExitStack() as stack:
         name, shared = f"mlmray-{uuid.uuid4().hex[:8]}", ray.put(order.sweep)
-        capacity = Capacity(order.workers, may_grow(), post)
+        capacity = Capacity(order.workers, order.may_grow, post)
         convergence = stack.enter_context(closing(Convergence(shared, order.unfinished, name, post)))
         pool = stack.enter_context(closing(Pool(shared, name, post)))
         # The first workers start beside the convergence actor, before it can say how much work there is.

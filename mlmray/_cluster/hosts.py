@@ -1,10 +1,11 @@
-"""Where the driver runs: in a process of its own, or in a thread if the caller has a Ray already."""
+"""Where the driver runs: in a process of its own, or in a thread if the caller has a ray:// link."""
 
 from __future__ import annotations
 
 import _thread
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -13,8 +14,9 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
-from mlmray._cluster.connection import last_line
+from mlmray._cluster.connection import last_line, ray_is_running
 from mlmray._cluster.messages import Ended, Message, Order, Post
 
 PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from mlmray._cluster.hosts import serve; serve()"
@@ -34,14 +36,29 @@ def _kill_group(leader: int) -> None:
         os.killpg(leader, signal.SIGKILL) if os.name == "posix" else os.kill(leader, signal.SIGTERM)
 
 
+def start_driver(order: Order, post: Post) -> DriverProcess | DriverThread:
+    if not ray_is_running():
+        return DriverProcess(order, post, None)
+    from ray.util.client import ray as client
+
+    from mlmray._cluster.borrowing import borrow
+
+    if client.is_connected():
+        return DriverThread(replace(order, may_grow=True), post)
+    order, variables = borrow(order)
+    return DriverProcess(order, post, variables)
+
+
 class DriverProcess:
     """The order goes down its standard input, whose end means stop. So it stops if the caller is killed."""
 
-    def __init__(self, order: Order, post: Post) -> None:
+    def __init__(self, order: Order, post: Post, variables: dict[str, str] | None) -> None:
+        self._borrowed_at = order.address if order.borrowed else None
         self._log = tempfile.TemporaryFile()  # noqa: SIM115  (The reader closes it.)
         self._stopped = threading.Event()
         self._process: subprocess.Popen = subprocess.Popen(
             [sys.executable, "-c", PROGRAM, *map(str, sys.path)],
+            env=variables,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
@@ -66,7 +83,10 @@ class DriverProcess:
         code = self._process.wait()
         with self._log as log:
             log.seek(0)
-            said = last_line(log.read().decode(errors="replace")) if code > 0 else ""
+            text = log.read().decode(errors="replace")
+        # Ray's own last words are followed by a stack of C++ frames.
+        fatal = re.findall(r"^\[.*? [CE] \d+ \d+\] \S+ (.*)", text, re.MULTILINE)
+        said = last_line(fatal[-1] if fatal else text) if code > 0 else ""
         how = f"was killed by signal {-code}" if code < 0 else "ended"
         post(Ended(f"the driver's process {how}{': ' * bool(said)}{said}"))
 
@@ -76,6 +96,10 @@ class DriverProcess:
     def close(self, lost: bool) -> None:
         _kill_group(self._process.pid)
         self._process.wait()
+        if lost and self._borrowed_at:
+            from mlmray._cluster.borrowing import disconnect_if_lost
+
+            disconnect_if_lost(self._borrowed_at)
 
 
 def serve() -> None:
@@ -109,6 +133,8 @@ def serve() -> None:
 
 
 class DriverThread:
+    """A ray:// link cannot be passed on, and Ray ends no process that has only such a link."""
+
     def __init__(self, order: Order, post: Post) -> None:
         from ray.util.client import ray as client
 
@@ -127,7 +153,7 @@ class DriverThread:
         self._stop.set()
 
     def close(self, lost: bool) -> None:
-        """Ray would end a process that stayed connected to a lost head."""
+        """Disconnecting ends the calls that are blocked, and lets the caller connect again."""
         if lost:
             import ray
 

@@ -12,6 +12,7 @@ from typing import Any
 import ray
 from ray._common.usage.usage_lib import get_cluster_metadata
 from ray._private import services, utils
+from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 from ray.exceptions import AuthenticationError
 
 from mlmray._cluster.connection import host_and_port
@@ -27,7 +28,8 @@ def join(address: str, **options: Any) -> None:
     """Raises RunError with the cause and the remedy, where they are known."""
     # Workers run this very package, whatever the cluster has installed. A job has shipped it already.
     in_job = "py_modules" in os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "")
-    options["runtime_env"] = None if in_job else {"py_modules": [str(PACKAGE)], "excludes": ["__pycache__"]}
+    if not in_job:
+        options.setdefault("runtime_env", {"py_modules": [str(PACKAGE)], "excludes": ["__pycache__"]})
     address = _find_a_local_cluster() if address == "auto" else address
     _check_listening(address)
     try:
@@ -75,11 +77,16 @@ def _join_as_client(address: str, options: dict[str, Any]) -> None:
             raise RunError(f"what listens there is no ray:// server. {_PORTS}") from error
 
 
+def reach_head(address: str, seconds: int) -> Any:
+    """A connection of its own, which unlike a driver's gives up by raising."""
+    return importlib.import_module("ray._raylet").InnerGcsClient.standalone(address, None, 1000 * seconds)
+
+
 def _join_as_node(address: str, options: dict[str, Any]) -> None:
     address = services.canonicalize_bootstrap_address(address) or address
-    clients = importlib.import_module("ray._raylet").InnerGcsClient
+    ensure_token_if_auth_enabled({}, create_token_if_missing=False)  # Without one, connecting aborts.
     try:
-        head = clients.standalone(address, None, 1000 * _PATIENCE_SECONDS)
+        head = reach_head(address, _PATIENCE_SECONDS)
     except AuthenticationError:
         raise
     except Exception as error:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from mlmray._estimate.jobs import Progress
 from mlmray._model.sweep import Sweep
@@ -15,6 +16,8 @@ class Order:
     unfinished: dict[int, bytes | None]
     address: str | None
     workers: int | None
+    may_grow: bool
+    borrowed: dict[str, Any] | None = None  # Options for joining the caller's own Ray.
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import time
 from contextlib import closing, suppress
 
 from mlmray._cluster.connection import cannot_connect, ray_is_running
-from mlmray._cluster.hosts import DriverProcess, DriverThread
+from mlmray._cluster.hosts import start_driver
 from mlmray._cluster.messages import Ended, Failure, Message, Order, Pulse, Records, Status
 from mlmray._cluster.saver import Save, Saver
 from mlmray._errors import RunError
@@ -34,8 +34,9 @@ def run_on_ray(
     reporter: Reporter,
 ) -> None:
     """Run these points to their ends. An interruption saves a last checkpoint; an error keeps the latest."""
+    order = Order(sweep, unfinished, address, workers, may_grow=address is not None)
     with closing(Saver(save)) as saver:
-        _Supervisor(Order(sweep, unfinished, address, workers), saver, reporter).run()
+        _Supervisor(order, saver, reporter).run()
 
 
 class _Supervisor:
@@ -46,7 +47,7 @@ class _Supervisor:
         self._lost = False
 
     def run(self) -> None:
-        host = (DriverThread if self._joined else DriverProcess)(self._order, self._inbox.put)
+        host = start_driver(self._order, self._inbox.put)
         try:
             self._follow()
         finally:

@@ -9,30 +9,29 @@ import subprocess
 import sys
 import warnings
 
-import psutil
 import pytest
 import xarray as xr
 
 import mlmray
-from tests.cluster.support import Run
-from tests.helpers import MLMRAY, ROOT, assert_same_numbers, run_cli
+from tests.cluster.support import Run, living, tree, wait_for
+from tests.helpers import ROOT, assert_same_numbers, run_cli
 
 CORR = ROOT / "sweeps/corr.toml"
 
 
 def test_the_readmes_sweep(tmp_path):
-    """With an empty kernel cache and a home of its own, as on a new machine."""
+    """With an empty kernel cache and a home of its own, as on a new machine, and a scheduler's TMPDIR."""
     (home := tmp_path / "home").mkdir()
-    done = run_cli(
-        "sweep", CORR, cwd=tmp_path, env={"NUMBA_CACHE_DIR": str(tmp_path / "nb"), "HOME": str(home)}
-    )
+    (scratch := tmp_path / ("job 1234 " * 8).strip()).mkdir()
+    env = {"NUMBA_CACHE_DIR": str(tmp_path / "nb"), "HOME": str(home), "TMPDIR": str(scratch)}
+    done = run_cli("sweep", CORR, cwd=tmp_path, env=env)
     assert done.returncode == 0, done.stderr
     printed = [float(line.split()[1]) for line in done.stdout.splitlines() if line.endswith("converged")]
     assert printed == pytest.approx([0.07344925, 0.1277135, 0.15613575], abs=1e-3)
     assert all(re.match(r"Starting Ray|Compiling| *\d+% ", line) for line in done.stderr.splitlines())
     assert done.stderr.count("Compiling") == 1
     assert [path.name.split(".")[0] for path in tmp_path.rglob("*.nbc")] == ["counting"]
-    assert list(home.iterdir()) == []
+    assert list(home.iterdir()) == list(scratch.iterdir()) == []
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -46,9 +45,11 @@ def test_the_readmes_sweep(tmp_path):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stop_while_ray_is_starting_is_an_interruption(tmp_path, stop):
     run = Run(tmp_path, {"model": {"channel": "PR1", "snr_db": 5, "m": 2}}, tmp_path / "s")
-    run.until(lambda: len(psutil.Process(run.process.pid).children(recursive=True)) >= 4)
+    run.until(lambda: len(tree(run.process)) >= 5)
+    started = tree(run.process)
     run.process.send_signal(stop)
     run.finish(130)
+    wait_for(lambda: not living(started))
 
 
 NOTEBOOK = """
@@ -68,27 +69,21 @@ with connected(None, None, print):
 """
 
 
-def test_python_starts_a_ray_or_uses_the_running_one_and_gets_the_same_numbers(tmp_path):
-    env = os.environ | {"PYTHONPATH": str(ROOT)}
-    done = subprocess.run(
-        [sys.executable, "-c", NOTEBOOK, CORR],
-        cwd=tmp_path,
-        env=env,
-        capture_output=True,
-        text=True,
-        timeout=180,
-    )
-    assert done.returncode == 0, done.stderr
-    assert done.stderr.count("Starting Ray") == 1
-
-
-@pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
-def test_only_loopback_is_addressed(tmp_path):
+def test_python_starts_a_ray_or_uses_the_running_one_and_addresses_only_loopback(tmp_path):
     calls = "trace=connect,bind,sendto,sendmsg,sendmmsg"
     strace = ["strace", "--seccomp-bpf", "-f", "-s", "0", "-e", calls, "-o", tmp_path / "calls"]
-    subprocess.run(
-        [*strace, *MLMRAY, "sweep", CORR], cwd=tmp_path, check=True, capture_output=True, timeout=300
+    done = subprocess.run(
+        [*(strace if shutil.which("strace") else []), sys.executable, "-c", NOTEBOOK, CORR],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        text=True,
+        timeout=300,
     )
+    assert done.returncode == 0, done.stderr
+    assert (done.stderr.count("Starting Ray"), done.stderr.count("Joining")) == (1, 0)
+    if not shutil.which("strace"):
+        pytest.skip("the numbers are right, but the addresses need strace")
     found = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', (tmp_path / "calls").read_text())
     assert len(found) > 10
     assert {

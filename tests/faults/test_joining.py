@@ -20,6 +20,8 @@ OTHER_RAY = versions("2.0.1", PYTHON)
 NO_NODE_HERE = "import ray._private.services as services; services.find_node_ids = set\n"
 NO_NODE_HERE += "import mlmray._cluster.joining as joining; joining._NODE_SECONDS = 0.1"
 IMPATIENT = "import mlmray._cluster.joining as joining; joining._PATIENCE_SECONDS = 1"
+IMPATIENT_CLIENT = "import os; os.environ['RAY_CLIENT_INITIAL_CONNECTION_TIMEOUT_S'] = '1'\n"
+IMPATIENT_CLIENT += "os.environ['RAY_CLIENT_MAX_CONNECTION_TIMEOUT_S'] = '1'"
 WRONG_TOKEN = "import os; os.environ['RAY_AUTH_TOKEN'] = '0' * 64"
 NO_TOKEN = "import os; os.environ.pop('RAY_AUTH_TOKEN', None)"
 NO_CLUSTER_HERE = "import ray._private.services as services; services.find_gcs_addresses = set\n"
@@ -34,7 +36,7 @@ CASES = {
     "client, ray": ("{client}", OTHER_RAY, ["has Ray 2.0.1", f"pip install 'ray=={ray.__version__}'"]),
     "client, python": ("{client}", versions(ray.__version__, "3.5.0"), [f"use Python {MINOR}."]),
     "client, token": ("{client}", WRONG_TOKEN, ["RAY_AUTH_TOKEN"]),
-    "client, head's port": ("ray://{address}", IMPATIENT, ["no ray:// server", "HOST:6379"]),
+    "client, head's port": ("ray://{address}", IMPATIENT_CLIENT, ["no ray:// server", "HOST:6379"]),
     "client, no extra": ("{client}", "sys.modules['grpc'] = None", ["'.[cluster]'"]),
     "nobody": ("{nobody}", None, ["nothing answers at 127.0.0.1"]),
     "auto": ("auto", NO_CLUSTER_HERE, ["no Ray is running on this machine"]),

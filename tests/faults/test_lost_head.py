@@ -47,7 +47,7 @@ class Notebook:
         stack.enter_context(stopping(self.process))
 
     def until(self, condition):
-        wait_for(lambda: self.process.poll() is not None or condition(), 180)
+        wait_for(lambda: self.process.poll() is not None or condition(), 120)
         assert self.process.poll() is None, self._log.read_text()
 
     def until_saved(self):
