@@ -1,33 +1,46 @@
-PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+# Through the interpreter, since the scripts beside it break when the clone is moved.
+RUN := $(VENV)/bin/python -m
+INSTALL := PIP_USER=0 $(RUN) pip install --quiet --disable-pip-version-check
+WITHOUT_RAY := --ignore=tests/cluster --ignore=tests/docs/test_examples.py
 
-.PHONY: demo test test-faults lint benchmark
+.PHONY: demo test test-faults test-lowest test-versions lint benchmark always
 
-demo: .venv/has-mlmray
-	$(BIN)/mlmray sweep sweeps/corr.toml
+demo: $(VENV)/has-mlmray
+	$(RUN) mlmray sweep sweeps/corr.toml
 
-test: .venv/has-test-tools
-	$(BIN)/python -m pytest
+test: $(VENV)/has-test-tools
+	$(RUN) pytest
 
-test-faults: .venv/has-test-tools
-	$(BIN)/python -m pytest tests/faults
+test-faults: $(VENV)/has-test-tools
+	$(RUN) pytest tests/faults
 
-lint: .venv/has-test-tools
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+# The lowest versions that pyproject.toml allows. Those have wheels for the lowest Python.
+LOWEST ?= build/lowest
+test-lowest:
+	$(MAKE) test-versions VENV=$(LOWEST) PYTHON=python3.11 PINNED=1
 
-benchmark: .venv/has-test-tools
-	$(BIN)/python benchmarks/run.py $(SECTIONS)
+# The demo and the tests that need no Ray. For another Python, give PYTHON and a new VENV.
+test-versions: $(VENV)/has-test-tools
+	$(RUN) mlmray sweep sweeps/corr.toml --output $(VENV)/demo.zarr --restart
+	$(RUN) pytest $(WITHOUT_RAY)
 
-$(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("mlmray needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+lint: $(VENV)/has-test-tools
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
 
-.venv/has-mlmray: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
-	touch $@
+benchmark: $(VENV)/has-test-tools
+	$(VENV)/bin/python benchmarks/run.py $(SECTIONS)
 
-.venv/has-test-tools: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[test]'
-	touch $@ .venv/has-mlmray
+$(VENV)/pyvenv.cfg: always
+	@sh .ci/make-venv $(VENV) "$(PYTHON)"
+
+$(VENV)/has-mlmray: pyproject.toml $(VENV)/pyvenv.cfg
+	@echo "Installing mlmray into $(VENV). This takes a minute or two, once."
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/has-test-tools: pyproject.toml $(VENV)/pyvenv.cfg
+	$(INSTALL) --editable '.[test]' $(if $(PINNED),$$($(VENV)/bin/python .ci/lowest.py))
+	@touch $@ $(VENV)/has-mlmray
