@@ -15,14 +15,14 @@ import numpy as np
 import peer
 from report import header, row
 
-from mlmray._estimate.batches import Method, schedule_for
-from mlmray._estimate.jobs import Job
-from mlmray._estimate.kernels.random import fill_normals, fill_words
-from mlmray._estimate.program import build_program
-from mlmray._estimate.streams import lane_states
-from mlmray._estimate.tables import LANES, Scratch
-from mlmray._estimate.worker import Worker
+from mlmray._engine.jobs import Job
+from mlmray._engine.worker import Worker
+from mlmray._kernels.arrays import LANES, Scratch
+from mlmray._kernels.random import fill_normals, fill_words
+from mlmray._samplers.costs import counting_cost
+from mlmray._samplers.seeds import lane_states
 from mlmray._spec import load_sweep
+from mlmray._tables.link import build_link
 
 ROUNDS, SECONDS = 5, 0.25
 NOISES = {"media": {"jitter_share": 0.8, "jitter_pulse": [1, 1]}}
@@ -60,20 +60,20 @@ class Case:
             {"model": model | {"snr_db": 5}, "noises": NOISES, "estimator": {"decomposition": decomposition}}
         )
         self.point, self._worker = sweep.point(0), Worker(sweep)
-        self.schedule = schedule_for(self.point, sweep.decomposition)
+        self.schedule, self.per_block = counting_cost(self.point, sweep.decomposition)
         batches = max(round(SECONDS / self.schedule.seconds_a_draw / self.schedule.largest), 1)
-        self._job = Job(0, Method.COUNTING, 8 * self.schedule.largest, (8 + batches) * self.schedule.largest)
-        self._worker.run(Job(0, Method.COUNTING, 0, 1))
+        self._job = Job(0, 0, 8 * self.schedule.largest, (8 + batches) * self.schedule.largest)
+        self._worker.run(Job(0, 0, 0, 1))
 
     def seconds_a_draw(self) -> float:
         return self._worker.run(self._job).cpu_seconds / (self._job.stop - self._job.start)
 
     def floor(self) -> float:
-        program, draws = build_program(self.point, self.schedule.per_block), self.schedule.largest
-        scratch, state = program.scratch, lane_states(np.random.default_rng(0))
-        by_chain = self.point.code.constrains and not self.schedule.per_block
-        count = len(program.whole.written) * (LANES // 2 if by_chain else 1)
-        arguments = state, scratch, count, program.noise.normals
+        link, draws = build_link(self.point, self.per_block), self.schedule.largest
+        scratch, state = link.scratch, lane_states(np.random.default_rng(0))
+        by_chain = self.point.code.constrains and not self.per_block
+        count = len(link.whole.written) * (LANES // 2 if by_chain else 1)
+        arguments = state, scratch, count, link.noise.normals
         _random_numbers(*arguments, 1)
         began = time.process_time()
         _random_numbers(*arguments, draws)
@@ -102,7 +102,7 @@ def against_peer() -> None:
         ours, floor, theirs = 1e9 * fastest(case.seconds_a_draw, case.floor, case.peer_seconds_a_window)
         ours, floor = ours / len(case.point.times), floor / len(case.point.times)
         plain = plain or ours
-        kind = "per-block" if case.schedule.per_block else "shared"
+        kind = "per-block" if case.per_block else "shared"
         row(
             name,
             kind,

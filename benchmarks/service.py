@@ -22,8 +22,8 @@ from report import header, row
 import mlmray
 from mlmray._cluster.connection import connected
 from mlmray._cluster.environment import private_environment
-from mlmray._estimate.jobs import Result
-from mlmray._estimate.tally import TallyLayout
+from mlmray._engine.jobs import Result
+from mlmray._model.tally import TallyLayout
 from mlmray._spec import load_sweep
 
 SWEEPS = Path(__file__).parents[1] / "sweeps"

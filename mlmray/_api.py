@@ -43,7 +43,7 @@ def evaluate(path_or_dict: str | os.PathLike[str] | Mapping[str, Any]) -> xr.Dat
     >>> round(float(result.p_error), 2)
     0.13
     """
-    from mlmray._estimate.local import run_here
+    from mlmray._engine.local import run_here
     from mlmray._results.dataset import in_memory
     from mlmray._spec import load_sweep
 

@@ -7,7 +7,7 @@ import time
 from types import TracebackType
 from typing import Any
 
-from mlmray._estimate.jobs import Progress
+from mlmray._engine.jobs import Progress
 from mlmray._text import duration, printable_lines, quantity
 
 _SECONDS_BETWEEN_LINES = 5.0

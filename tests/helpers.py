@@ -7,8 +7,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from mlmray._estimate.ledger import Ledger
-from mlmray._estimate.worker import Worker
+from mlmray._engine.ledger import Ledger
+from mlmray._engine.worker import Worker
 from mlmray._results.location import locate
 from mlmray._results.store import writing
 from mlmray._spec import load_sweep

@@ -11,11 +11,15 @@ EVERYWHERE = {"_errors", "_text", "_version"}
 MAY_IMPORT = {
     "_model": set(),
     "_spec": {"_model"},
-    "_estimate": {"_model"},
+    "_kernels": set(),
+    "_tables": {"_model", "_kernels"},
+    "_statistics": {"_model"},
+    "_samplers": {"_model", "_kernels", "_tables", "_statistics"},
+    "_engine": {"_model", "_statistics", "_samplers"},
     "_reference": {"_model"},
     "_plot": {"_model"},
-    "_results": {"_model", "_spec", "_estimate"},
-    "_cluster": {"_model", "_estimate", "_terminal"},
+    "_results": {"_model", "_spec", "_statistics", "_engine"},
+    "_cluster": {"_model", "_engine", "_terminal"},
 }
 
 
@@ -33,6 +37,11 @@ def test_imports_point_down(folder):
     names = [name.split(".") for name in imports(folder)]
     assert {name[1] for name in names if name[0] == "mlmray"} <= MAY_IMPORT[folder] | EVERYWHERE | {folder}
     assert any(name[0] == "ray" for name in names) == (folder == "_cluster")
+
+
+def test_every_package_has_its_place():
+    packages = {path.parent.name for path in (ROOT / "mlmray").glob("*/__init__.py")}
+    assert packages == {*MAY_IMPORT, "_cli"}
 
 
 def test_the_public_names():

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from collections import Counter
 
+from mlmray._engine.forecast import forecast
 from mlmray._errors import InputError
-from mlmray._estimate.forecast import forecast
 from mlmray._model.sweep import Sweep
 from mlmray._results import manifest
 from mlmray._results.extension import check_continues

@@ -11,9 +11,9 @@ from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from mlmray._cluster.connection import last_line
+from mlmray._engine.jobs import Job, Progress, Result
+from mlmray._engine.ledger import Ledger
 from mlmray._errors import RunError
-from mlmray._estimate.jobs import Job, Progress, Result
-from mlmray._estimate.ledger import Ledger
 from mlmray._model.sweep import Sweep
 
 _REPLY_SECONDS = 60.0

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from mlmray._estimate.jobs import Progress
+from mlmray._engine.jobs import Progress
 from mlmray._model.sweep import Sweep
 
 

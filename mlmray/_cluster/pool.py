@@ -14,8 +14,8 @@ from ray.exceptions import RayError
 from mlmray._cluster.connection import last_line
 from mlmray._cluster.retries import Retries
 from mlmray._cluster.worker_actor import WorkerActor
+from mlmray._engine.jobs import Job, Result
 from mlmray._errors import RunError
-from mlmray._estimate.jobs import Job, Result
 
 # A second bundle waits at each worker, which so never idles while the driver is busy.
 _DEPTH = 2

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, deque
 
-from mlmray._estimate.jobs import Job, Result
+from mlmray._engine.jobs import Job, Result
 
 # An exception will most likely come again. A worker's death is most likely none of the job's doing.
 MOST_EXCEPTIONS = 3

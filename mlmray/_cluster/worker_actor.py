@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from mlmray._estimate.jobs import Job, Result
+from mlmray._engine.jobs import Job, Result
 from mlmray._model.sweep import Sweep
 
 
@@ -18,7 +18,7 @@ class WorkerActor:
         # Imported here, so that the driver, which only names this class, never loads numba.
         from numba.core import event
 
-        from mlmray._estimate.worker import Worker
+        from mlmray._engine.worker import Worker
 
         actor = self
 

@@ -11,14 +11,14 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from mlmray._estimate.record import Record
-from mlmray._estimate.stopping import Rule
-from mlmray._estimate.summary import summarize
+from mlmray._engine.rules import rule_for
 from mlmray._model.link_outputs import link_values
 from mlmray._model.sweep import Sweep
 from mlmray._results import schema
 from mlmray._results.location import Location, locate
 from mlmray._results.reader import Reader
+from mlmray._statistics.record import Record
+from mlmray._statistics.summary import summarize
 
 _SNAPSHOT_BYTES = 2**28
 
@@ -42,7 +42,7 @@ def _with_plain_types(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def in_memory(sweep: Sweep, records: Sequence[Record]) -> xr.Dataset:
-    values = summarize(Rule(sweep), [sweep.point(index) for index in range(sweep.size)], records)
+    values = summarize(rule_for(sweep), [sweep.point(index) for index in range(sweep.size)], records)
     values |= link_values(sweep, range(sweep.size))
     variables = {
         name: (

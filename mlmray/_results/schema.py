@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlmray._estimate.summary import SUFFIXES
 from mlmray._model import link_outputs
 from mlmray._model.sweep import Sweep
+from mlmray._statistics.summary import SUFFIXES
 from mlmray._version import __version__
 
 FORMAT = 2

@@ -16,10 +16,8 @@ from typing import Any
 
 import numpy as np
 
+from mlmray._engine.rules import rule_for
 from mlmray._errors import RunError
-from mlmray._estimate.record import Record
-from mlmray._estimate.stopping import FINISHED, Rule
-from mlmray._estimate.summary import summarize
 from mlmray._model.link_outputs import link_values
 from mlmray._model.sweep import Sweep
 from mlmray._results import journal, manifest, outage, ownership
@@ -29,6 +27,9 @@ from mlmray._results.inventory import INVENTORY, METADATA, Inventory, digest, li
 from mlmray._results.location import STATE, Location, opening
 from mlmray._results.lock import FileLock, Lease, emptied, lock
 from mlmray._results.survey import Survey
+from mlmray._statistics.record import Record
+from mlmray._statistics.stopping import FINISHED
+from mlmray._statistics.summary import summarize
 
 Notify = Callable[[str], None]
 
@@ -54,7 +55,7 @@ class Store:
     def __init__(
         self, location: Location, sweep: Sweep, held: FileLock | Lease, restart: bool, notify: Notify
     ) -> None:
-        self._location, self._sweep, self._lock, self._rule = location, sweep, held, Rule(sweep)
+        self._location, self._sweep, self._lock, self._rule = location, sweep, held, rule_for(sweep)
         self._restart, self._notify = restart, notify
         self._keys = [sweep.point(index).key for index in range(sweep.size)]
         # Points with the same physics under different labels share a record.

@@ -7,14 +7,13 @@ import pytest
 from mlmray import RunError
 from mlmray._cluster import capacity, connection
 from mlmray._cluster.retries import MOST_DEATHS, Retries
-from mlmray._estimate.batches import Method
-from mlmray._estimate.jobs import Job
+from mlmray._engine.jobs import Job
 
 
 def test_a_lost_node_with_many_jobs_of_one_point_does_not_fail_it():
     retries = Retries()
     for start in range(100):
-        assert retries.died_on([Job(0, Method.COUNTING, start, start + 1)], "node lost") == []
+        assert retries.died_on([Job(0, 0, start, start + 1)], "node lost") == []
     assert len(retries.queue) == 100
 
 

@@ -1,0 +1,191 @@
+"""Hand out batches, fold their tallies in order, and stop each point when its rule is met.
+
+Because the fold is in order, neither a slow worker nor a repeated job can change where a point stops.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mlmray._engine.jobs import Job, Progress, Result
+from mlmray._engine.rules import rule_for
+from mlmray._model.sweep import Sweep
+from mlmray._statistics.estimate import Source
+from mlmray._statistics.record import Record
+from mlmray._statistics.stopping import Standing
+
+_SHORTEST_SHARE = 0.02
+# What a job costs beyond its draws. The second also keeps a bundle's tallies to tens of megabytes.
+_SECONDS_A_JOB, _SECONDS_A_COUNTER = 0.001, 1e-7
+_SAMPLED_POINTS = 64
+
+
+@dataclass
+class _Queue:
+    """One unfinished sampler. Draws up to `issued` are with workers; pieces wait here in turn."""
+
+    source: Source
+    issued: int
+    goal: int
+    waiting: dict[int, tuple[int, np.ndarray]] = field(default_factory=dict)
+    fastest: float | None = None  # Seconds a draw. The best so far, since a first job also sets up.
+
+
+@dataclass
+class _Open:
+    standing: Standing
+    queues: dict[int, _Queue] = field(default_factory=dict)
+
+    @property
+    def record(self) -> Record:
+        return self.standing.record
+
+
+class Ledger:
+    def __init__(self, sweep: Sweep, unfinished: Mapping[int, bytes | None]) -> None:
+        """`unfinished` has the saved record, if any, of each point to run."""
+        self._sweep, self._rule = sweep, rule_for(sweep)
+        self._job_overhead = _SECONDS_A_JOB + _SECONDS_A_COUNTER * sweep.outputs.size
+        self._waiting = deque(unfinished.items())
+        self._open: dict[int, _Open] = {}
+        self._has_work: dict[int, None] = {}
+        self._changed: set[int] = set()
+        self._finished: dict[int, bytes] = {}
+        self._draws, self._work_done = 0, 0.0
+        sample = list(self._waiting)[:: len(self._waiting) // _SAMPLED_POINTS + 1]
+        self._work_a_point = sum(self._work_left(self._load(*saved)) for saved in sample) / max(
+            len(sample), 1
+        )
+
+    @property
+    def unfinished(self) -> int:
+        return len(self._waiting) + len(self._open)
+
+    def assign(self, seconds: float, workers: int = 1) -> list[Job]:
+        """About that many seconds of work, earliest point first. Empty if none can be given out now."""
+        jobs: list[Job] = []
+        while seconds > 0 and (self._has_work or self._waiting):
+            job = self._next_job(seconds, workers) if self._has_work else self._admit()
+            if job:
+                jobs.append(job)
+                seconds -= job.seconds
+                if not self._waiting and workers > 1:
+                    break  # The last points are spread over all the workers.
+        return jobs
+
+    def fold(self, result: Result) -> None:
+        job = result.job
+        if (entry := self._open.get(job.index)) is None:
+            return
+        entry.record.cpu_seconds += result.cpu_seconds
+        entry.record.decompositions += result.decompositions
+        self._changed.add(job.index)
+        if result.failure:
+            entry.record.failure = result.failure
+            self._close(job.index)
+        elif job.stream is None and not entry.record.surveyed:
+            entry.record.surveyed = True
+            for stream, settings in result.settings.items():
+                entry.record.sample(stream).settings |= settings
+            entry.standing = self._rule.standing(self._sweep.point(job.index), entry.record)
+            self._start(job.index)
+        elif job.stream in entry.queues:
+            self._fold_pieces(entry, entry.queues[job.stream], result)
+
+    def take_records(self, running_too: bool) -> dict[int, bytes]:
+        """The records that changed since they were last taken."""
+        records, self._finished = self._finished, {}
+        if running_too:
+            records |= {index: self._open[index].record.to_bytes() for index in self._changed}
+            self._changed = set()
+        return records
+
+    def progress(self) -> Progress:
+        left = sum(map(self._work_left, self._open.values())) + len(self._waiting) * self._work_a_point
+        return Progress(self.unfinished, self._draws, self._work_done, left)
+
+    def _load(self, index: int, saved: bytes | None) -> _Open:
+        record = Record.from_bytes(saved) if saved else Record()
+        record.failure = ""
+        return _Open(self._rule.standing(self._sweep.point(index), record))
+
+    def _admit(self) -> Job | None:
+        index, saved = self._waiting.popleft()
+        self._open[index] = self._load(index, saved)
+        if self._open[index].standing.needs_survey:
+            return Job(index)
+        self._start(index)
+        return None
+
+    def _start(self, index: int) -> None:
+        entry = self._open[index]
+        for source in entry.standing.sources:
+            sample = entry.record.sample(source.stream)
+            if sample.draws < entry.standing.cap(source):
+                sample.drop_tail()
+            if entry.standing.verdict(source) is None:
+                entry.queues[source.stream] = _Queue(source, sample.draws, entry.standing.goal(source))
+        self._has_work[index] = None
+        if not entry.queues:
+            self._close(index)
+
+    def _next_job(self, seconds: float, workers: int) -> Job | None:
+        index = next(iter(self._has_work))
+        entry = self._open[index]
+        for stream, queue in entry.queues.items():
+            if queue.issued < queue.goal:
+                start, cost = queue.issued, queue.fastest or queue.source.schedule.seconds_a_draw
+                if not self._waiting:
+                    seconds = min(seconds, max((queue.goal - start) * cost / workers, _SHORTEST_SHARE))
+                queue.issued = min(
+                    queue.source.schedule.batch_end_from(start + 1 + int(seconds / cost)), queue.goal
+                )
+                looks, settings = (
+                    entry.standing.looks_at_data(queue.source),
+                    entry.record.sample(stream).settings,
+                )
+                seconds = (queue.issued - start) * cost + self._job_overhead
+                return Job(index, stream, start, queue.issued, looks, dict(settings), seconds)
+        del self._has_work[index]
+        return None
+
+    def _fold_pieces(self, entry: _Open, queue: _Queue, result: Result) -> None:
+        job, sample = result.job, entry.record.sample(queue.source.stream)
+        if result.cpu_seconds > _SHORTEST_SHARE / 2:
+            measured = result.cpu_seconds / (job.stop - job.start)
+            queue.fastest = min(measured, queue.fastest or 4 * queue.source.schedule.seconds_a_draw)
+        start = job.start
+        for draws, tally in result.pieces:
+            if start >= sample.draws:
+                queue.waiting[start] = draws, tally
+            start += draws
+        while sample.draws in queue.waiting:
+            draws, tally = queue.waiting.pop(sample.draws)
+            end = sample.draws + draws
+            sample.add(draws, tally, is_tail=queue.source.schedule.batch_end_from(end) != end)
+            self._draws += draws
+            self._work_done += draws * queue.source.schedule.seconds_a_draw
+            if entry.standing.verdict(queue.source):
+                del entry.queues[queue.source.stream]
+                if not entry.queues:
+                    self._close(job.index)
+                return
+        if job.split_at_looks:
+            queue.goal = max(queue.goal, entry.standing.goal(queue.source))
+            self._has_work[job.index] = None
+
+    def _close(self, index: int) -> None:
+        self._finished[index] = self._open.pop(index).record.to_bytes()
+        self._has_work.pop(index, None)
+        self._changed.discard(index)
+
+    def _work_left(self, entry: _Open) -> float:
+        return sum(
+            (entry.standing.forecast(source) - entry.record.sample(source.stream).draws)
+            * source.schedule.seconds_a_draw
+            for source in [queue.source for queue in entry.queues.values()] or entry.standing.sources[:1]
+        )

@@ -1,1 +1,0 @@
-"""The compiled inner loops. They allocate nothing, and follow tables that the modules above build."""

@@ -1,0 +1,163 @@
+"""The tables that steer the kernels.
+
+A kernel works on LANES draws at once, in one flat array of rows with one value for each draw. In order,
+the rows are: zeros, symbols, normals, matched noise, fields, soft outputs, and trellis nodes. Tables
+name a row by its flat offset.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+LANES = 64
+GENERATORS = 16
+ZERO_ROW = 0
+SYMBOL_ROWS = LANES
+
+# A move of the input chain that needs no comparison.
+ALWAYS = 2**32 - 1
+
+# Cells split each octave of |L| + 1 into 1,024, for 12 octaves on either side of zero.
+CELL_SHIFT = 13
+ONE_BITS = 0x3F800000
+LARGEST_CELL_VALUE = 4095.0
+CELLS = 2 * 12 * 1024
+CUT_INSIDE = 2**31
+
+# Rivals are classed by which of the window's two edges they reach.
+CLASSES = 4
+
+
+class Sums(NamedTuple):
+    """Weighted sums of rows: the i-th adds `sources[starts[i]:starts[i + 1]]`."""
+
+    starts: np.ndarray
+    sources: np.ndarray
+    target: int
+
+    @classmethod
+    def of(cls, used: np.ndarray, sources: np.ndarray, target: int) -> Sums:
+        """From a boolean array whose last axis tells which of the `sources` a sum has."""
+        starts = np.append(0, np.cumsum(used.sum(axis=-1)))
+        return cls(
+            starts.astype(np.uint32), np.broadcast_to(sources, used.shape)[used].astype(np.uint32), target
+        )
+
+
+class Detector(NamedTuple):
+    """Each of `rows` is a butterfly (first, second, a, b, extra, early). Both outputs are
+    max(a + cost, b + cost), with costs of their own. `extra` is added to b if early, and else to second.
+
+    Afterwards minus − plus + lead is the best score with −1 at the centre, less the best with +1.
+    """
+
+    fields: Sums
+    weights: np.ndarray
+    searched: int
+    rows: np.ndarray
+    costs: np.ndarray
+    minus: int
+    plus: int
+    lead: float
+    centres: np.ndarray
+    soft: int
+
+
+class NoiseRows(NamedTuple):
+    """Each of `gates` is (normal, symbol, earlier symbol): a normal that only a transition lets through."""
+
+    normals_at: int
+    normals: int
+    gates: np.ndarray
+    sums: Sums
+
+
+class Groups(NamedTuple):
+    """Draws whose blocks share a factor. `symbols` is ±1 where the group fixes one, and 0 elsewhere.
+
+    `fields` is what the fixed symbols add to the fields. Only the symbols in `written` get their rows.
+    """
+
+    draws: np.ndarray
+    symbols: np.ndarray
+    fields: np.ndarray
+    written: np.ndarray
+    factor_of: np.ndarray
+    factors: np.ndarray
+
+
+class Chain(NamedTuple):
+    """`moves[starts[i]:starts[i + 1]]` give symbol i. Each is (source, target, limit), tried in order
+    against one uniform 32-bit integer. An odd target means +1."""
+
+    starts: np.ndarray
+    moves: np.ndarray
+
+
+class Bins(NamedTuple):
+    """`cuts` divide the line into slots. `meaning[slot]` is (wrong, r bin, joint bin, reliability bin).
+
+    The other fields place the histograms in the tally. One that is left out is at 0, or has no cells.
+    """
+
+    slot_of_cell: np.ndarray
+    cuts: np.ndarray
+    meaning: np.ndarray
+    r_size: int
+    marginal_at: int
+    joint_at: int
+    joint_base: int
+    joint_cells: int
+    reliability_at: int
+    reliability_base: int
+    reliability_cells: int
+    pattern_at: int
+    conditional_at: int
+
+
+class Scratch(NamedTuple):
+    work: np.ndarray
+    words: np.ndarray
+    half_words: np.ndarray
+    occupied: np.ndarray
+    cells: np.ndarray
+    slots: np.ndarray
+
+
+class Proposal(NamedTuple):
+    """The graph of rivals with its tilts. A move is 2·(the sent symbol is +1) + (the rival differs).
+
+    `openings` is the distribution function of (first node, class), and `limits` that of a node's moves.
+    `factors` is exp(tilt·mean lead) for a move. `covariance` is that of the matched noise, nonzero
+    within `reach`, and `excess` is what the graph assumed beyond it: empty if nothing.
+    """
+
+    targets: np.ndarray
+    class_of: np.ndarray
+    errors: np.ndarray
+    sends: np.ndarray
+    flips: np.ndarray
+    covariance: np.ndarray
+    reach: np.ndarray
+    excess: np.ndarray
+    classes: int
+    tilts: np.ndarray
+    openings: np.ndarray
+    limits: np.ndarray
+    factors: np.ndarray
+    sigma2: float
+
+
+class Walk(NamedTuple):
+    """Scratch space for walks through the graph of rivals."""
+
+    first_nodes: np.ndarray
+    discounts: np.ndarray
+    flipped: np.ndarray
+    directions: np.ndarray
+    sums: np.ndarray
+    active: np.ndarray
+    seen: np.ndarray
+    gains: np.ndarray

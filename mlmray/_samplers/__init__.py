@@ -1,0 +1,1 @@
+"""The ways of estimating, behind one interface. A sampler loads numba only when it is compiled."""

@@ -1,0 +1,140 @@
+"""Importance sampling with bounded weights, for the error probability of one instant.
+
+Let Z be the sum, over blocks and their rivals, of p(block)·E exp(tilt·lead). Draw a pair in proportion
+to its share of Z, and shift the noise by the matching amount. The term of an error is
+1/Σ exp(tilt·lead) over all rivals of its block, and Z times the mean term is the error probability. Some
+rival leads in every error, so a term lies in [0, 1] and Hoeffding's bound applies.
+
+Any tilts are valid, and good ones make Z small. Rivals that reach an edge of the window can lead even
+without noise, so they are classed by the edges they reach, and each class has its own tilt.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmray._kernels.arrays import CLASSES, Proposal
+from mlmray._model.point import Point
+from mlmray._samplers.cache import Cache
+from mlmray._samplers.event_graph import EventGraph, build_graph, obstacle
+from mlmray._tables.window import Window, unit_sigma2, without_snr
+
+# Importance sampling needs Z times as many draws as counting, and each costs some fifty times more.
+WORTHWHILE_BELOW = 0.02
+_LARGEST_EXPONENT = 600
+
+
+@dataclass(frozen=True)
+class Tilts:
+    """The tilt of each class, and `scale`, the total Z that they give."""
+
+    values: np.ndarray
+    scale: float
+
+
+def _backward(
+    graph: EventGraph, sigma2: float, classes: np.ndarray, tilts: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """From the last level to the first: the log of what each move, and each node, adds to Z.
+
+    The last axis runs over the pairs of class and tilt.
+    """
+    levels = graph.levels
+    later = np.where(graph.class_of[levels[-2] :, None] == classes, 0.0, -np.inf)
+    with np.errstate(divide="ignore"):
+        log_probabilities = np.log(graph.probabilities)
+    for level in range(len(levels) - 3, -1, -1):
+        nodes = slice(levels[level], levels[level + 1])
+        moves = later[np.maximum(graph.targets[nodes] - nodes.stop, 0)] + log_probabilities[nodes, :, None]
+        moves += graph.means[nodes, :, None] * tilts + graph.variances[nodes, :, None] * (
+            2 * sigma2 * tilts**2
+        )
+        later = np.logaddexp.reduce(moves, axis=1)
+        yield moves, later
+
+
+def _openings(graph: EventGraph, first_level: np.ndarray) -> np.ndarray:
+    return first_level + np.log(graph.first_probabilities)[:, None]
+
+
+def _largest_tilt(window: Window) -> float:
+    """The kernel multiplies exponentials of leads, which must stay within a double's range."""
+    couplings = np.abs(window.gram[window.centre])
+    distances = np.abs(np.arange(window.length) - window.centre)
+    return _LARGEST_EXPONENT / max(2 * couplings.sum(), couplings @ distances)
+
+
+def _best_tilt(graph: EventGraph, window: Window, sigma2: float, kind: int) -> tuple[float, float]:
+    """A class's tilt, and the log of its share of Z. That is convex in the tilt, so ever finer grids close
+    in on its minimum. Fixed grids give every machine the same answer."""
+    for_white_noise, points = 1 / (2 * sigma2), 9
+    low, high = min(for_white_noise, 1) / 16, min(64 * for_white_noise, _largest_tilt(window))
+    for _ in range(4):
+        grid = np.geomspace(low, high, points)
+        ((_, first_level),) = deque(_backward(graph, sigma2, np.full(points, kind), grid), maxlen=1)
+        log_scales = np.logaddexp.reduce(_openings(graph, first_level), axis=0)
+        best = int(log_scales.round(9).argmin())
+        low, high = grid[max(best - 1, 0)], grid[min(best + 1, points - 1)]
+    return grid[best], min(log_scales[best], 700)
+
+
+def _best_tilts(graph: EventGraph, window: Window, sigma2: float) -> Tilts:
+    kinds = range(int(graph.class_of.max()) + 1)
+    values, log_scales = np.array([_best_tilt(graph, window, sigma2, kind) for kind in kinds]).T
+    # Ten digits hide the differences between machines, and are far beyond any bound's precision.
+    scale = float(f"{np.exp(np.logaddexp.reduce(log_scales)):.10e}")
+    return Tilts(values, max(scale, np.finfo(float).tiny))
+
+
+def _cached_graph(point: Point, cache: Cache) -> EventGraph | None:
+    model = without_snr(point)
+    graph = cache.get(("rivals", model), lambda: build_graph(Window(model)) or False)
+    return graph if isinstance(graph, EventGraph) else None
+
+
+def find_tilts(point: Point, cache: Cache) -> Tilts | None:
+    """None where importance sampling does not apply."""
+    if obstacle(point) or (graph := _cached_graph(point, cache)) is None:
+        return None
+    return _best_tilts(graph, Window(point), unit_sigma2(point))
+
+
+def _distribution(logs: np.ndarray) -> np.ndarray:
+    """Cumulative shares along the last axis. They reach 1 exactly, at the last possible choice."""
+    top = logs.max(axis=-1, keepdims=True)
+    cumulative = np.cumsum(np.exp(logs - np.where(np.isfinite(top), top, 0)), axis=-1)
+    return cumulative / np.maximum(cumulative[..., -1:], 1e-300)
+
+
+def build_proposal(point: Point, tilts: Tilts, cache: Cache) -> Proposal:
+    graph, sigma2 = _cached_graph(point, cache), unit_sigma2(point)
+    assert graph is not None, "tilts come from a graph"
+    values = np.zeros(CLASSES)
+    values[: len(tilts.values)] = tilts.values
+    limits = np.zeros((CLASSES, len(graph.targets), 4))
+    levels = _backward(graph, sigma2, np.arange(CLASSES), values)
+    for start, (moves, totals) in zip(graph.levels[-3::-1], levels, strict=True):
+        limits[:, start : start + len(totals)] = _distribution(moves.transpose(2, 0, 1))
+    factors = graph.means[:, :, None] * values
+    np.exp(np.minimum(factors, 700, out=factors), out=factors)
+    nonzero = graph.covariance != 0
+    return Proposal(
+        targets=graph.targets,
+        class_of=graph.class_of,
+        errors=graph.errors,
+        sends=graph.sends,
+        flips=graph.flips,
+        covariance=graph.covariance,
+        reach=np.column_stack([nonzero.argmax(axis=1), len(nonzero) - nonzero[:, ::-1].argmax(axis=1)]),
+        excess=graph.excess,
+        classes=len(tilts.values),
+        tilts=values,
+        openings=_distribution(_openings(graph, totals).ravel()),
+        limits=limits,
+        factors=factors,
+        sigma2=sigma2,
+    )

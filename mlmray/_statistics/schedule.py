@@ -1,0 +1,36 @@
+"""How a sampler's draws are cut into batches. It depends on the point alone: not on workers or `[stop]`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+MOST_DRAWS = 2**44
+# Four for each doubling up to MOST_DRAWS, and one at max_draws.
+MOST_LOOKS = 4 * 44 + 1
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A batch is named by its first draw. Sizes are powers of two, and grow with the draws made so far.
+
+    A look is a number of draws at which a stopping rule may examine the data. Each ends a batch.
+    """
+
+    smallest: int
+    largest: int
+    seconds_a_draw: float
+
+    def _look_spacing(self, draws: int) -> int:
+        return max(1 << max(draws.bit_length() - 3, 0), self.smallest)
+
+    def batch_end_from(self, draws: int) -> int:
+        """The first end of a batch that is not under `draws`."""
+        return draws + -draws % min(self._look_spacing(draws), self.largest)
+
+    def look_from(self, draws: int) -> int:
+        """The first look that is not under `draws`."""
+        return draws + -draws % self._look_spacing(draws)
+
+
+def power_of_two_under(value: float) -> int:
+    return 1 << max(int(value).bit_length() - 1, 0)

@@ -1,0 +1,40 @@
+"""From records to the values that users see."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mlmray._model.point import Point
+from mlmray._statistics.record import Record
+from mlmray._statistics.stopping import Rule, bounded
+
+SUFFIXES = ("", "_lower", "_upper")
+
+
+def summarize(rule: Rule, points: Sequence[Point], records: Sequence[Record]) -> dict[str, np.ndarray]:
+    """Every variable of the dataset, with the points along the first axis."""
+    values = {
+        name + suffix: np.full((len(points), *rule.outputs.shape(name)), np.nan)
+        for name in rule.outputs.variables
+        for suffix in SUFFIXES
+    }
+    estimators = [""] * len(points)
+    for i, (point, record) in enumerate(zip(points, records, strict=True)):
+        for source in rule.standing(point, record).sources:
+            if (sample := record.sample(source.stream)).draws:
+                estimators[i] = source.name
+                for name, estimate in source.estimates(sample.tally, sample.draws).items():
+                    evidence = rule.error_evidence if name == "p_error" else rule.evidence
+                    for suffix, array in zip(SUFFIXES, bounded(estimate, evidence), strict=True):
+                        values[name + suffix][i] = array
+    return values | {
+        "estimator": np.array(estimators, object),
+        "draws": np.array([record.draws for record in records], np.int64),
+        "decompositions": np.array([record.decompositions for record in records], np.int64),
+        "cpu_seconds": np.array([record.cpu_seconds for record in records]),
+        "sigma2": np.array([point.sigma2 for point in points]),
+        "failure": np.array([record.failure for record in records], object),
+        "status": np.array([rule.status(*pair) for pair in zip(points, records, strict=True)], object),
+    }

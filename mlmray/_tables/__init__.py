@@ -1,0 +1,1 @@
+"""From a point to the arrays that steer a kernel. NumPy only."""
