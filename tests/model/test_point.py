@@ -43,3 +43,10 @@ def test_autoregressive_covariance_is_that_of_the_impulse_response():
     times = np.array([-3, -2, 0, 11])
     expected = correlations[np.abs(times[:, None] - times)]
     np.testing.assert_allclose(Autoregression((0.9, -0.4)).covariance(times), expected, atol=1e-12)
+
+
+def test_the_spectrum_is_the_transform_of_the_autocorrelation():
+    for background in (Autocorrelation((1.0, 0.3, -0.1)), Autoregression((0.9, -0.4))):
+        noise = Noise(background, 0.4, (1.0, -2.0, 0.5))
+        spectrum = noise.spectrum(np.fft.rfftfreq(256), 0.3)
+        np.testing.assert_allclose(np.fft.irfft(spectrum)[:9], noise.autocorrelation(9, 0.3), atol=1e-12)
