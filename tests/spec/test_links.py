@@ -1,6 +1,7 @@
 """The keys of a link: what they make, and what they refuse."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from mlmray._cli.link_report import print_links
 from mlmray._spec import load_sweep
 from tests.helpers import ROOT
 from tests.spec.test_load import assert_document_reads_back, keys, load
+from tests.spec.test_touchstone import FOUR
 
 CASES = json.loads((ROOT / "tests/data/receivers.json").read_text("utf-8"))["cases"]
 JITTER = {"noises": {"j": {"jitter_share": 1}}}
@@ -23,6 +25,15 @@ def test_receivers_match_an_outside_design(case):
     np.testing.assert_allclose(receiver.equalizer, case["equalizer_taps"], atol=1e-9)
     np.testing.assert_allclose(receiver.target, case["target_taps"], atol=1e-9)
     assert_document_reads_back(sweep)
+
+
+def test_documented_examples_load(tmp_path):
+    (tmp_path / "thru.s4p").write_text(FOUR, "utf-8")
+    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/links.md").read_text("utf-8"), re.DOTALL)
+    assert examples
+    for example in examples:
+        (tmp_path / "link.toml").write_text(example, "utf-8")
+        assert_document_reads_back(load_sweep(tmp_path / "link.toml"))
 
 
 def test_every_key_sweeps():

@@ -122,6 +122,8 @@ def _columns(array: np.ndarray, timed: bool) -> np.ndarray:
 
 
 def _in_symbols(times: np.ndarray, values: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    if (values[1:] > values[:-1]).all() and (times[1:] < times[:-1]).any():
+        times, values = values, times
     for index in np.flatnonzero(times[1:] < times[:-1])[:1]:
         raise InputError(f"the time falls at sample {index + 2:,}; put increasing times in the first column")
     # A circuit simulator repeats a time at which something switches.
