@@ -15,13 +15,14 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from mlmray._cluster.connection import last_line, ray_is_running
 from mlmray._cluster.messages import Ended, Message, Order, Post
 
 PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from mlmray._cluster.hosts import serve; serve()"
 _ORPHAN_SECONDS = 20.0
-_DISCONNECT_SECONDS = 10.0
+_DISCONNECT_SECONDS = 15.0
 
 
 def _in_background(work: Callable[[], object]) -> threading.Thread:
@@ -99,7 +100,7 @@ class DriverProcess:
         if lost and self._borrowed_at:
             from mlmray._cluster.borrowing import disconnect_if_lost
 
-            disconnect_if_lost(self._borrowed_at)
+            _in_background(partial(disconnect_if_lost, self._borrowed_at)).join(_DISCONNECT_SECONDS)
 
 
 def serve() -> None:

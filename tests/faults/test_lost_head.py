@@ -71,7 +71,7 @@ class Notebook:
 
 @pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "silent"])
 def test_a_lost_head(tmp_path, fault):
-    """All ways at once, since each must be watched for longer than Ray's minute."""
+    """All ways at once, since most of the time is spent waiting."""
     with ExitStack() as stack:
         # With the guards, so that a Ray that is started by mistake stays on this machine.
         notebooks = [Notebook(stack, tmp_path / "0", stack.enter_context(private_environment()), None, False)]
@@ -83,10 +83,15 @@ def test_a_lost_head(tmp_path, fault):
 
         (private_head,) = living(tree(notebooks[0].process), "gcs_server")
         private_head.send_signal(fault)
+        # A head that falls silent leaves the caller's own node running.
+        spared = living(tree(cluster.process), "raylet") if fault == signal.SIGSTOP else []
         signal_tree(cluster.process, fault)
+        for process in spared:
+            process.resume()
         lost = time.monotonic()
         for notebook in notebooks:
             notebook.until_told()
-        time.sleep(max(lost + 75 - time.monotonic(), 0))
+        if fault == signal.SIGKILL:
+            time.sleep(max(lost + 70 - time.monotonic(), 0))  # Ray ends a process after a minute.
         for notebook in notebooks:
             notebook.check()
