@@ -28,6 +28,9 @@ available_node_types:
     resources: {CPU: 0}
     node_config:
       InstanceType: m7i.xlarge
+      # Ubuntu 24.04: see README.md. Left out, it would be Ray's default, which gets no security updates.
+      ImageId: ami-REPLACE
+      BlockDeviceMappings: [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 50, VolumeType: gp3}}]
       SecurityGroupIds: [sg-REPLACE]
       # Without a profile of yours, the launcher gives the head all of EC2 and every bucket.
       IamInstanceProfile: {Name: mlmray-head}
@@ -38,11 +41,17 @@ available_node_types:
     resources: {}
     node_config:
       InstanceType: c7i.2xlarge
+      ImageId: ami-REPLACE
+      BlockDeviceMappings: [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 30, VolumeType: gp3}}]
       SecurityGroupIds: [sg-REPLACE]
       InstanceMarketOptions: {MarketType: spot}
 
-# For a private registry, log in here: these run on each host before it pulls the image.
-initialization_commands: []
+# These run on each host before it pulls the image. For a private registry, add its login.
+initialization_commands:
+  # At first boot, cloud-init is still setting up apt. It exits with 2 after mere warnings.
+  - cloud-init status --wait || true
+  - command -v docker || (sudo apt-get update && sudo apt-get -o DPkg::Lock::Timeout=300 install --yes docker.io)
+  - sudo usermod --append --groups docker ubuntu
 # The image has everything. Left out, these would fall back to the launcher's own installation commands.
 setup_commands: []
 head_setup_commands: []

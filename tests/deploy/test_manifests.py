@@ -51,6 +51,14 @@ def test_launcher_never_makes_its_own_security_group():
     assert all(node["node_config"]["SecurityGroupIds"] for node in (head, *workers))
 
 
+def test_launcher_boots_a_named_image_and_gives_it_docker():
+    head, workers = launcher_nodes()
+    # For anything else, such as "latest_dlami" or nothing, the launcher picks its own.
+    assert all(node["node_config"].get("ImageId", "").startswith("ami-") for node in (head, *workers))
+    assert "ubuntu/server/24.04" in README
+    assert any("docker.io" in command for command in LAUNCHER["initialization_commands"])
+
+
 def test_network_policy_covers_both_clusters_and_admits_only_pods():
     assert {FILES[name]["metadata"]["namespace"] for name in CLUSTERS} == {POLICY["metadata"]["namespace"]}
     assert POLICY["spec"]["podSelector"] == {}
