@@ -2,7 +2,7 @@ VENV ?= .venv
 # Through the interpreter, since the scripts beside it break when the clone is moved.
 RUN := $(VENV)/bin/python -m
 INSTALL := PIP_USER=0 $(RUN) pip install --quiet --disable-pip-version-check
-WITHOUT_RAY := --ignore=tests/cluster --ignore=tests/docs/test_examples.py
+WITHOUT_RAY := --ignore=tests/cluster --ignore=tests/docs/test_examples.py --ignore=tests/docs/test_notebook.py
 
 .PHONY: demo test test-faults test-lowest test-versions lint benchmark always
 

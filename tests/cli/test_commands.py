@@ -21,7 +21,7 @@ SWEEP = {"model": {"channel": "PR1", "snr_db": [3, 5], "m": 2}, "stop": {"epsilo
 def cli(monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("mlmray._run.connected", lambda *_: pytest.fail("Ray was started"))
+    monkeypatch.setattr("mlmray._run.run_on_ray", lambda *_: pytest.fail("Ray was started"))
 
     def run(*arguments):
         capsys.readouterr()

@@ -28,8 +28,8 @@ CONFIG = {
     "docker": {},
     "file_mounts": {},
     "cluster_synced_files": [],
-    "worker_setup_commands": [],
-    "worker_start_ray_commands": [],
+    **{f"{step}_commands": [] for step in ("initialization", "setup", "head_setup", "worker_setup")},
+    **{f"{role}_start_ray_commands": [] for role in ("head", "worker")},
 }
 MODEL = {"channel": "PR2", "snr_db": [4, 5, 6], "m": 5}
 

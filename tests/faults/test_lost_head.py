@@ -19,6 +19,7 @@ ENDLESS = {"model": {"channel": "PR1", "snr_db": 5, "m": 2}, "stop": {"epsilon":
 # It ends when its input does, unless Ray ends it first.
 NOTEBOOK = """
 import json, sys, ray, mlmray
+from tests.cluster.support import wait_for
 
 sweep, store, address, own = json.loads(sys.argv[1])
 if own:
@@ -28,7 +29,8 @@ try:
 except mlmray.RunError as error:
     print("RunError:", error, flush=True)
 sys.stdin.read()
-print("Alive. Connected:", ray.is_initialized())
+wait_for(lambda: not ray.is_initialized(), 60)
+print("Alive, and connected to no Ray.")
 """
 
 
@@ -65,7 +67,7 @@ class Notebook:
         assert saved_draws(self.store) > self._saved
         self.process.stdin.close()
         code, log = self.process.wait(120), self._log.read_text()
-        assert (code, "Alive. Connected: False" in log) == (0, True), log
+        assert (code, "Alive, and connected to no Ray." in log) == (0, True), log
         assert self._own or "Traceback" not in log
 
 
@@ -93,5 +95,7 @@ def test_a_lost_head(tmp_path, fault):
             notebook.until_told()
         if fault == signal.SIGKILL:
             time.sleep(max(lost + 70 - time.monotonic(), 0))  # Ray ends a process after a minute.
+        else:
+            signal_tree(cluster.process, signal.SIGCONT)  # Ray cannot finish disconnecting before that.
         for notebook in notebooks:
             notebook.check()
