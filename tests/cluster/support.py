@@ -138,9 +138,12 @@ class Cluster:
         head |= {"include_dashboard": jobs, "num_cpus": cpus}
         only_for_nodes = {}
         if autoscaled:
-            (folder / "nodes.yaml").write_text(json.dumps(autoscaled))
+            # Or the new nodes would join whatever is at port 6379.
+            provider = autoscaled["provider"] | {"gcs_address": self.address}
+            (folder / "nodes.yaml").write_text(json.dumps(autoscaled | {"provider": provider}))
             head |= {"autoscaling_config": str(folder / "nodes.yaml"), "num_cpus": 0, "no_monitor": False}
             only_for_nodes = {"RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1"}
+            only_for_nodes["AUTOSCALER_UPDATE_INTERVAL_S"] = "1"
             for name in ("RAY_CLOUD_INSTANCE_ID", "RAY_OVERRIDE_NODE_ID_FOR_TESTING"):
                 only_for_nodes[name] = autoscaled["provider"]["head_node_id"]
         with self._log.open("w") as log:

@@ -14,6 +14,7 @@ CONFIG = {
         "type": "external",
         "module": "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider",
         "head_node_id": "f" * 51 + "0" * 5,
+        "launch_multiple": True,
         **dict.fromkeys(["use_node_id_as_ip", "disable_node_updaters", "disable_launch_config_check"], True),
     },
     "head_node_type": "ray.head.default",
