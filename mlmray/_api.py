@@ -29,11 +29,12 @@ def sweep(
 
     Raises InputError for bad input, and RunError if the run cannot go on.
     """
+    from mlmray._results.dataset import open_store
     from mlmray._run import run_sweep
     from mlmray._spec import load_sweep
 
     location = run_sweep(load_sweep(path_or_dict), output, address, workers, restart)
-    return _with_warnings(open_results(location.url))
+    return _with_warnings(open_store(location))
 
 
 def evaluate(path_or_dict: str | os.PathLike[str] | Mapping[str, Any]) -> xr.Dataset:

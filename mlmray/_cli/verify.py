@@ -53,7 +53,8 @@ class _Progress(Reporter):
 
 def verify_store(store: str, windows: int | None, seed: int) -> bool:
     """Print a verdict for each point. Returns whether something was checked and nothing failed."""
-    dataset, location = open_store(store), locate(store)
+    altered: set[str] = set()
+    dataset, location = open_store(store, altered), locate(store)
     with opening(location):
         sweep = manifest.read_sweep(location)
     # A copy made with xarray has only the attribute, which is complete unless there is a covariance matrix.
@@ -81,4 +82,7 @@ def verify_store(store: str, windows: int | None, seed: int) -> bool:
             print(f"{outcomes[outcome]:,} of {sweep.size:,} points {meaning}.")
     if outcomes["unchecked"] == sweep.size:
         print("error: there is nothing to check yet; run the sweep first", file=sys.stderr)
-    return not outcomes["fail"] and outcomes["unchecked"] < sweep.size
+    if altered:
+        error = manifest.damaged(location, f"{min(altered)} is not as it was written")
+        print(printable_lines(f"error: {error}"), file=sys.stderr)
+    return not altered and not outcomes["fail"] and outcomes["unchecked"] < sweep.size
