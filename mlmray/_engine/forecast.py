@@ -41,9 +41,9 @@ class Forecast:
         for stream, settings in survey(sweep, point, cache).items() if relative else ():
             record.sample(stream).settings = settings
         standing = rule.standing(point, record)
-        draws = [float(schedule.batch_end_from(standing.needed(standing.sources[0])))]
-        if relative is not None:
-            errors_needed = 2 * rule.error_evidence / relative**2
+        draws = [float(schedule.batch_end_from(rule.needed))]
+        if relative is not None and rule.target:
+            errors_needed = 2 * rule.target.evidence / relative**2
             if len(standing.sources) > 1:
                 draws.append(errors_needed / _TYPICAL_ERROR_OVER_SCALE)
             else:
@@ -57,7 +57,7 @@ class Forecast:
                     self.seconds_times_error = max(
                         self.seconds_times_error, errors_needed * schedule.seconds_a_draw
                     )
-                until = min(errors_needed / max(guess, 1e-300), rule.error_evidence / rule.floor)
+                until = min(errors_needed / max(guess, 1e-300), rule.target.evidence / rule.target.floor)
                 draws[0] = max(draws[0], until)
         for source, count in zip(standing.sources, draws, strict=True):
             capped = min(count, standing.cap(source))

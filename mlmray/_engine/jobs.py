@@ -26,7 +26,7 @@ class Job:
 class Result:
     """`pieces` are consecutive runs of batches, each as its number of draws and its tally.
 
-    `settings` are a survey's, by stream.
+    `settings` are what the job learnt, by stream.
     """
 
     job: Job
@@ -39,9 +39,10 @@ class Result:
 
 @dataclass(frozen=True)
 class Progress:
-    """Work is in seconds of the cost model, so only its ratios mean much."""
+    """Work is in seconds of the cost model, so only its ratios mean much. A notice comes only once."""
 
     unfinished: int
     draws: int
     work_done: float
     work_left: float
+    notices: tuple[str, ...] = ()

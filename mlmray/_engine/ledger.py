@@ -14,9 +14,10 @@ import numpy as np
 from mlmray._engine.jobs import Job, Progress, Result
 from mlmray._engine.rules import rule_for
 from mlmray._model.sweep import Sweep
+from mlmray._samplers.roster import reopen
 from mlmray._statistics.estimate import Source
 from mlmray._statistics.record import Record
-from mlmray._statistics.stopping import Standing
+from mlmray._statistics.stopping import FINISHED, Standing
 
 _SHORTEST_SHARE = 0.02
 # What a job costs beyond its draws. The second also keeps a bundle's tallies to tens of megabytes.
@@ -56,6 +57,8 @@ class Ledger:
         self._changed: set[int] = set()
         self._finished: dict[int, bytes] = {}
         self._draws, self._work_done = 0, 0.0
+        self._notices: list[str] = []
+        self._retired: set[str] = set()
         sample = list(self._waiting)[:: len(self._waiting) // _SAMPLED_POINTS + 1]
         self._work_a_point = sum(self._work_left(self._load(*saved)) for saved in sample) / max(
             len(sample), 1
@@ -90,10 +93,12 @@ class Ledger:
         elif job.stream is None and not entry.record.surveyed:
             entry.record.surveyed = True
             for stream, settings in result.settings.items():
-                entry.record.sample(stream).settings |= settings
+                sample = entry.record.sample(stream)
+                sample.settings = settings | sample.settings  # Draws that are kept keep their settings.
             entry.standing = self._rule.standing(self._sweep.point(job.index), entry.record)
             self._start(job.index)
         elif job.stream in entry.queues:
+            entry.record.sample(job.stream).settings |= result.settings.get(job.stream, {})
             self._fold_pieces(entry, entry.queues[job.stream], result)
 
     def take_records(self, running_too: bool) -> dict[int, bytes]:
@@ -106,7 +111,11 @@ class Ledger:
 
     def progress(self) -> Progress:
         left = sum(map(self._work_left, self._open.values())) + len(self._waiting) * self._work_a_point
-        return Progress(self.unfinished, self._draws, self._work_done, left)
+        return Progress(self.unfinished, self._draws, self._work_done, left, self.take_notices())
+
+    def take_notices(self) -> tuple[str, ...]:
+        notices, self._notices = tuple(self._notices), []
+        return notices
 
     def _load(self, index: int, saved: bytes | None) -> _Open:
         record = Record.from_bytes(saved) if saved else Record()
@@ -115,11 +124,28 @@ class Ledger:
 
     def _admit(self) -> Job | None:
         index, saved = self._waiting.popleft()
-        self._open[index] = self._load(index, saved)
-        if self._open[index].standing.needs_survey:
+        entry = self._open[index] = self._load(index, saved)
+        if saved and entry.standing.status in FINISHED:
+            self._close(index)
+            return None
+        if saved:
+            self._reopen(index, entry)
+        if entry.standing.needs_survey:
             return Job(index)
         self._start(index)
         return None
+
+    def _reopen(self, index: int, entry: _Open) -> None:
+        point = self._sweep.point(index)
+        for source in entry.standing.sources:
+            entry.record.sample(source.stream).first_look = entry.standing.staked(source)
+        for name in set(reopen(self._sweep, point, entry.record)) - self._retired:
+            self._retired.add(name)
+            self._notices.append(
+                f"This release cannot add to the {name} draws of an earlier one. Points that must go on "
+                "start those afresh, and keep their other draws."
+            )
+        entry.standing = self._rule.standing(point, entry.record)
 
     def _start(self, index: int) -> None:
         entry = self._open[index]
@@ -127,6 +153,7 @@ class Ledger:
             sample = entry.record.sample(source.stream)
             if sample.draws < entry.standing.cap(source):
                 sample.drop_tail()
+            sample.first_look = entry.standing.first_look(source)
             if entry.standing.verdict(source) is None:
                 entry.queues[source.stream] = _Queue(source, sample.draws, entry.standing.goal(source))
         self._has_work[index] = None
@@ -174,7 +201,7 @@ class Ledger:
                 if not entry.queues:
                     self._close(job.index)
                 return
-        if job.split_at_looks:
+        if job.split_at_looks or sample.draws >= queue.goal:
             queue.goal = max(queue.goal, entry.standing.goal(queue.source))
             self._has_work[job.index] = None
 
@@ -185,7 +212,7 @@ class Ledger:
 
     def _work_left(self, entry: _Open) -> float:
         return sum(
-            (entry.standing.forecast(source) - entry.record.sample(source.stream).draws)
+            (entry.standing.outlook(source).draws - entry.record.sample(source.stream).draws)
             * source.schedule.seconds_a_draw
             for source in [queue.source for queue in entry.queues.values()] or entry.standing.sources[:1]
         )

@@ -26,7 +26,10 @@ class Worker:
         if job.stream is None:
             result = Result(job, settings=survey(self._sweep, point, self.cache))
         else:
-            result = Result(job, self._pieces(SAMPLERS[job.stream](self._sweep, point, job.settings), job))
+            sampler = SAMPLERS[job.stream](self._sweep, point, dict(job.settings))
+            pieces = self._pieces(sampler, job)
+            learnt = dict(item for item in sampler.settings.items() if item not in job.settings.items())
+            result = Result(job, pieces, {job.stream: learnt})
         new, self._reported = self.cache.decompositions - self._reported, self.cache.decompositions
         return replace(result, decompositions=new, cpu_seconds=time.process_time() - began)
 

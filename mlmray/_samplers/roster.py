@@ -15,8 +15,29 @@ SAMPLERS: dict[int, type[Sampler]] = {kind.stream: kind for kind in (Counting, I
 
 
 def survey(sweep: Sweep, point: Point, cache: Cache) -> dict[int, Settings]:
-    found = {stream: kind.survey(sweep, point, cache) for stream, kind in SAMPLERS.items()}
-    return {stream: settings for stream, settings in found.items() if settings is not None}
+    """By stream: what the default sampler learns, and the settings of the last other one that suits."""
+    found: dict[int, Settings] = {}
+    chosen = False
+    for stream, kind in reversed(SAMPLERS.items()):
+        default = kind.is_default(sweep)
+        if (default or not chosen) and (settings := kind.survey(sweep, point, cache)) is not None:
+            found[stream], chosen = settings, chosen or not default
+    return found
+
+
+def reopen(sweep: Sweep, point: Point, record: Record) -> list[str]:
+    """Make a saved record fit to go on. Returns the names of the samplers whose draws had to be dropped."""
+    dropped = []
+    for sampler in samplers_of(sweep, point, record):
+        if not sampler.can_continue(sample := record.sample(sampler.stream)):
+            dropped += [sampler.name] * bool(sample.draws)
+            del record.samples[sampler.stream]
+            record.surveyed = False
+        elif sample.draws:
+            sampler.upgrade(sample)
+    if record.is_format_1:  # A later sampler may suit it.
+        record.is_format_1 = record.surveyed = False
+    return dropped
 
 
 def samplers_of(sweep: Sweep, point: Point, record: Record) -> list[Sampler]:

@@ -12,7 +12,7 @@ from mlmray._model.point import Point
 from mlmray._model.sweep import Sweep
 from mlmray._samplers.cache import Cache
 from mlmray._statistics.estimate import Estimate
-from mlmray._statistics.record import Settings
+from mlmray._statistics.record import Sample, Settings
 from mlmray._statistics.schedule import Schedule
 
 # From a number of draws and their random stream to their tally: int64 counters that merge by addition.
@@ -37,25 +37,43 @@ class Sampler(ABC):
     @classmethod
     def survey(cls, sweep: Sweep, point: Point, cache: Cache) -> Settings | None:
         """Its settings if it suits a point that has `relative`, and None if not. They are kept with the
-        draws, so that every worker and every later run samples alike."""
+        draws, so that every worker and every later run samples alike.
+
+        A default sampler may give "ceiling", a certain upper bound on the headline.
+        """
         return None
+
+    @classmethod
+    def can_continue(cls, sample: Sample) -> bool:
+        """If not, a point that must go on drops these draws and is surveyed again."""
+        return True
+
+    def upgrade(self, sample: Sample) -> None:  # noqa: B027
+        """Change the saved tallies, `whole` and `tail`, so that today's batches can be added to them."""
+
+    @property
+    def setup_seconds(self) -> float:
+        """About what `compile` costs for this point, once the kernels are loaded."""
+        return 0.0
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """What `plan` says of its choices for this point, by heading."""
+        return {}
 
     @property
     @abstractmethod
     def schedule(self) -> Schedule: ...
 
-    @property
-    @abstractmethod
-    def slack(self) -> float:
-        """The most that its arithmetic can add to the expectation of a term."""
-
     @abstractmethod
     def headline(self, tally: np.ndarray, draws: int) -> Estimate:
-        """The variable that `relative` and `floor` apply to."""
+        """The sweep's first variable, which `relative` and `floor` apply to."""
 
     @abstractmethod
     def estimates(self, tally: np.ndarray, draws: int) -> dict[str, Estimate]:
-        """Every variable that it gives."""
+        """Every variable for a default sampler, and the headline and any others for a surveyed one."""
 
     @abstractmethod
-    def compile(self, cache: Cache) -> Batch: ...
+    def compile(self, cache: Cache) -> Batch:
+        """Called for every job. What it or its batches put in `self.settings` is kept with the draws, and
+        must not depend on which draws the job has."""

@@ -47,9 +47,21 @@ def _log_lower(mean: np.ndarray, rest: np.ndarray, divergence: np.ndarray) -> np
     return np.where(mean > 0, log_p, -np.inf)
 
 
+def _shares(total: ArrayLike, trials: ArrayLike, evidence: ArrayLike) -> tuple[np.ndarray, ...]:
+    count = np.where(np.asarray(trials) > 0, trials, np.nan)
+    return total / count, (count - total) / count, evidence / count
+
+
+def lower_bound(total: ArrayLike, trials: ArrayLike, evidence: ArrayLike) -> np.ndarray:
+    mean, rest, divergence = _shares(total, trials, evidence)
+    return np.minimum(np.exp(_log_lower(mean, rest, divergence)), mean)
+
+
+def upper_bound(total: ArrayLike, trials: ArrayLike, evidence: ArrayLike) -> np.ndarray:
+    mean, rest, divergence = _shares(total, trials, evidence)
+    return np.maximum(-np.expm1(_log_lower(rest, mean, divergence)), mean)
+
+
 def interval(total: ArrayLike, trials: ArrayLike, evidence: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The bounds for terms that add up to `total`. NaN where there were no trials."""
-    count = np.where(np.asarray(trials) > 0, trials, np.nan)
-    mean, rest, divergence = total / count, (count - total) / count, evidence / count
-    lower, upper = np.exp(_log_lower(mean, rest, divergence)), -np.expm1(_log_lower(rest, mean, divergence))
-    return np.minimum(lower, mean), np.maximum(upper, mean)
+    return lower_bound(total, trials, evidence), upper_bound(total, trials, evidence)

@@ -17,6 +17,7 @@ class Sample:
     """The draws of one sampler. `tail` is a last batch that `max_draws` cut short.
 
     It is kept apart so that a higher cap can replace it by the whole batch, as a fresh run would.
+    `first_look` is the number of draws on which most of the risk was staked.
     """
 
     whole_draws: int = 0
@@ -24,6 +25,7 @@ class Sample:
     tail_draws: int = 0
     tail: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     settings: Settings = field(default_factory=dict)
+    first_look: int = 0
 
     @property
     def draws(self) -> int:
@@ -48,13 +50,17 @@ class Sample:
 
 @dataclass
 class Record:
-    """`samples` are by their samplers' streams. `surveyed` tells that a worker has chosen the samplers."""
+    """`samples` are by their samplers' streams. `surveyed` tells that a worker has chosen the samplers.
+
+    `is_format_1` tells that no later release has added to it.
+    """
 
     samples: dict[int, Sample] = field(default_factory=dict)
     surveyed: bool = False
     decompositions: int = 0
     cpu_seconds: float = 0.0
     failure: str = ""
+    is_format_1: bool = False
 
     def sample(self, stream: int) -> Sample:
         return self.samples.setdefault(stream, Sample())
@@ -89,4 +95,4 @@ def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
     names, scale = ("whole_draws", "whole", "tail_draws", "tail"), fields.pop("scale")
     first, second = (dict(zip(names, sizes, strict=True)) for sizes in fields.pop("streams"))
     samples = {0: first, 1: second | {"settings": {"scale": scale}}} if scale else {0: first}
-    return fields | {"samples": samples, "surveyed": scale is not None}
+    return fields | {"samples": samples, "surveyed": scale is not None, "is_format_1": True}

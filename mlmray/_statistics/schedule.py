@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 MOST_DRAWS = 2**44
-# Four for each doubling up to MOST_DRAWS, and one at max_draws.
-MOST_LOOKS = 4 * 44 + 1
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,18 @@ class Schedule:
     def look_from(self, draws: int) -> int:
         """The first look that is not under `draws`."""
         return draws + -draws % self._look_spacing(draws)
+
+    def looks_past(self, first: int, draws: int) -> int:
+        """A number from 1 that differs for each look after `first`, and 0 up to there.
+
+        A stop at `max_draws` takes the number of the next look, which then never comes.
+        """
+        return _rank(self.look_from(draws)) - _rank(first) if draws > first else 0
+
+
+def _rank(draws: int) -> int:
+    """It rises by one at each of the four looks of a doubling."""
+    return 4 * draws.bit_length() + (draws << 3 >> draws.bit_length())
 
 
 def power_of_two_under(value: float) -> int:

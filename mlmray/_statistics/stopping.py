@@ -1,55 +1,52 @@
-"""When a point stops, and how its confidence is spent.
+"""When a point stops, and with which bounds.
 
-For `epsilon` alone the number of draws is fixed in advance, and the risk is split evenly over the
-point's values. `relative` and `floor` look at the data, so then the risk is also split over all the looks
-that could ever happen, with half of it kept for `p_error`.
+The default sampler's first look is at the draws that `epsilon` asks for. If its bounds are too wide there,
+it goes on from look to look. The last sampler also stops by `relative` and `floor`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from mlmray._model.outputs import Outputs
 from mlmray._model.point import Point
 from mlmray._model.sweep import Stop
-from mlmray._statistics.bounds import draws_for, evidence_for, interval
+from mlmray._statistics.bounds import draws_for
 from mlmray._statistics.estimate import Estimate, Source
-from mlmray._statistics.record import Record
-from mlmray._statistics.schedule import MOST_DRAWS, MOST_LOOKS
+from mlmray._statistics.format_1 import Format1
+from mlmray._statistics.intervals import Bounds, Evidence, bounded, intersection
+from mlmray._statistics.outlook import Outlook, Target
+from mlmray._statistics.record import Record, Sample
+from mlmray._statistics.risk import Budget
+from mlmray._statistics.schedule import MOST_DRAWS
 
 DEFAULT_FLOOR = 1e-30
-FINISHED = ("converged", "below_floor", "max_draws")
+# A point has the last of its samplers' verdicts in this order.
+FINISHED = ("converged", "below_floor", "unreachable", "max_draws")
 
+# The share of epsilon that the first look leaves for slack and doubt, which are known only afterwards.
+_RESERVE = 0.005
 # How far past the draws made so far a rule that looks at the data may order more.
-_MOST_GROWTH = 8
-
-
-def bounded(estimate: Estimate, evidence: float) -> tuple[np.ndarray, ...]:
-    """A value and its bounds, moved apart by what the arithmetic could have added."""
-    lower, upper = interval(estimate.total, estimate.trials, evidence)
-    mean = estimate.total / np.where(np.asarray(estimate.trials) > 0, estimate.trials, np.nan)
-    widened = mean, np.maximum(lower - estimate.slack, 0), np.minimum(upper + estimate.slack, 1)
-    return tuple(estimate.scale * value for value in widened)
+_MOST_GROWTH, _FIRST_BATCHES = 8, 16
 
 
 class Rule:
-    """A sweep's `[stop]`. `sources_of` gives a point's samplers: the first counts every variable, and the
-    last gives the headline."""
+    """A sweep's `[stop]`. `sources_of` gives a point's samplers: the default one, which gives every
+    variable, and perhaps a second, which then gives the headline."""
 
     def __init__(
         self, stop: Stop, outputs: Outputs, sources_of: Callable[[Point, Record], Sequence[Source]]
     ) -> None:
         self.stop, self.outputs, self._sources_of = stop, outputs, sources_of
-        risk = 1 - stop.confidence
-        if stop.relative is None:
-            self.evidence = self.error_evidence = evidence_for(risk, outputs.size)
-        else:
-            self.evidence = evidence_for(risk / (2 * MOST_LOOKS), outputs.size)
-            self.error_evidence = evidence_for(risk / (2 * MOST_LOOKS), 1)
-        self.floor = stop.floor or DEFAULT_FLOOR
+        self.budget, self.format_1 = Budget(stop, outputs), Format1(stop, outputs)
+        self.needed = draws_for(stop.epsilon * (1 - _RESERVE), self.budget.unit(0))
+        self.target: Target | None = None
+        if stop.relative is not None:
+            evidence = self.budget.at_any_time(self.budget.headline)
+            self.target = Target(stop.relative, stop.epsilon, stop.floor or DEFAULT_FLOOR, evidence)
 
     def standing(self, point: Point, record: Record) -> Standing:
         return Standing(self, record, self._sources_of(point, record))
@@ -58,76 +55,166 @@ class Rule:
         return self.standing(point, record).status
 
 
+def _overall(verdicts: Iterable[str | None]) -> str | None:
+    found = set(verdicts)
+    return None if None in found else next(status for status in reversed(FINISHED) if status in found)
+
+
 class Standing:
     """Where one point stands under a rule."""
 
     def __init__(self, rule: Rule, record: Record, sources: Sequence[Source]) -> None:
         self._rule, self._stop, self.record, self.sources = rule, rule.stop, record, sources
+        self._allowed = 0, 0.0
+        self._status_of_format_1 = None
+        if record.is_format_1 and not self.needs_survey:
+            self._status_of_format_1 = _overall(
+                rule.format_1.verdict(source, self._sample(source), self.cap(source), self._target(source))
+                for source in sources
+            )
 
     @property
     def needs_survey(self) -> bool:
         return self._stop.relative is not None and not self.record.surveyed
 
+    def _sample(self, source: Source) -> Sample:
+        return self.record.sample(source.stream)
+
+    def _target(self, source: Source) -> Target | None:
+        return self._rule.target if source is self.sources[-1] else None
+
     def looks_at_data(self, source: Source) -> bool:
-        return self._stop.relative is not None and source is self.sources[-1]
+        return self._target(source) is not None
 
     def cap(self, source: Source) -> int:
         """Two samplers share `max_draws` equally, unless the first had spent more before there were two."""
         cap = self._stop.max_draws or MOST_DRAWS
         if len(self.sources) == 1:
             return cap
-        first = max((cap + 1) // 2, min(self.record.sample(self.sources[0].stream).draws, cap))
+        first = max((cap + 1) // 2, min(self._sample(self.sources[0]).draws, cap))
         return first if source is self.sources[0] else cap - first
 
-    def needed(self, source: Source) -> int:
-        """The draws that `epsilon` asks for."""
+    def staked(self, source: Source) -> int:
+        """An earlier rule's first look. Format 1 had none, but draws that the data did not stop can serve."""
+        sample = self._sample(source)
+        if self.record.is_format_1 and not self.looks_at_data(source):
+            return sample.draws
+        return min(sample.first_look, sample.draws)
+
+    def first_look(self, source: Source) -> int:
+        """Never before an earlier rule's, so that a looser rule does not ask for more draws."""
         if source is not self.sources[0]:
             return 0
-        return draws_for(max(self._stop.epsilon - source.slack, 1e-12), self._rule.evidence)
+        end_from = source.schedule.look_from if self.looks_at_data(source) else source.schedule.batch_end_from
+        return max(min(end_from(self._rule.needed), self.cap(source)), self.staked(source))
+
+    def _look(self, source: Source) -> int:
+        return source.schedule.looks_past(self.first_look(source), self._sample(source).draws)
+
+    def _bounded(self, source: Source, name: str, estimate: Estimate) -> Bounds:
+        budget = self._rule.budget
+        evidence = Evidence(relative=self._stop.relative or Evidence().relative)
+        if source is self.sources[0]:
+            evidence = budget.at_look(name, self._look(source), estimate.squares is not None)
+        if self.looks_at_data(source) and (name == budget.headline or source is not self.sources[0]):
+            evidence = evidence._replace(bets=budget.at_any_time(name))
+        bounds = bounded(estimate, evidence)
+        if name == budget.headline and "ceiling" in (settings := self._sample(self.sources[0]).settings):
+            return bounds._replace(upper=np.clip(settings["ceiling"], bounds.value, bounds.upper))
+        return bounds
+
+    def _headline(self, source: Source) -> tuple[Estimate, Bounds]:
+        sample = self._sample(source)
+        estimate = source.headline(sample.tally, sample.draws)
+        return estimate, self._bounded(source, self._rule.budget.headline, estimate)
+
+    def bounds(self) -> dict[str, Bounds]:
+        """Of every variable that has draws."""
+        found: dict[str, Bounds] = {}
+        for source in self.sources:
+            if not (sample := self._sample(source)).draws:
+                continue
+            for name, estimate in source.estimates(sample.tally, sample.draws).items():
+                if self._status_of_format_1:
+                    found[name] = bounded(estimate, self._rule.format_1.evidence(name))
+                elif name in found:
+                    is_headline = name == self._rule.budget.headline
+                    found[name] = intersection(
+                        found[name], self._bounded(source, name, estimate), is_headline
+                    )
+                else:
+                    found[name] = self._bounded(source, name, estimate)
+        return found
+
+    def _allowance(self) -> float:
+        """The most that slack and doubt add to a bound of the default sampler that `epsilon` applies to."""
+        sample, dimensions = self._sample(self.sources[0]), self._rule.outputs.variables
+        if self._allowed[0] != sample.draws:
+            allowances = (
+                np.max(each.scale * (np.divide(each.doubt, sample.draws) + each.slack) + each.unseen)
+                for name, each in self.sources[0].estimates(sample.tally, sample.draws).items()
+                if "given" not in dimensions[name]
+            )
+            self._allowed = sample.draws, float(max(allowances))
+        return self._allowed[1]
+
+    def _draws_for_epsilon(self) -> float:
+        """With the evidence of the default sampler's present look."""
+        room = self._stop.epsilon - self._allowance()
+        return self._rule.budget.unit(self._look(self.sources[0])) / (2 * room**2) if room > 0 else math.inf
+
+    def _verdict_at_look(self, source: Source) -> str | None:
+        if source is self.sources[0] and (draws := self._draws_for_epsilon()) > self._sample(source).draws:
+            return "unreachable" if draws > MOST_DRAWS else None
+        if (target := self._target(source)) is None:
+            return "converged"
+        estimate, bounds = self._headline(source)
+        return target.verdict(bounds) or ("unreachable" if target.is_unreachable(estimate, bounds) else None)
 
     def verdict(self, source: Source) -> str | None:
         """Why this sampler needs no more draws, or None if it does."""
-        sample, cap, stop = self.record.sample(source.stream), self.cap(source), self._stop
-        if sample.tail_draws and sample.draws < cap:
+        sample, cap, first = self._sample(source), self.cap(source), self.first_look(source)
+        draws, verdict = sample.draws, None
+        if sample.tail_draws and draws < cap:
             return None
-        if sample.draws and sample.draws >= self.needed(source):
-            if stop.relative is None or not self.looks_at_data(source):
-                return "converged"
-            if sample.draws >= cap or source.schedule.look_from(sample.draws) == sample.draws:
-                estimate = source.headline(sample.tally, sample.draws)
-                value, lower, upper = map(float, bounded(estimate, self._rule.error_evidence))
-                width = max(upper - value, value - lower)
-                if width <= min(stop.relative * value, stop.epsilon):
-                    return "converged"
-                if upper < self._rule.floor and width <= stop.epsilon:
-                    return "below_floor"
-        return "max_draws" if sample.draws >= cap else None
+        if draws >= max(first, 1) and (draws >= cap or draws in (first, source.schedule.look_from(draws))):
+            verdict = self._verdict_at_look(source)
+        if verdict == "unreachable" and self._stop.max_draws:
+            verdict = None
+        return verdict or ("max_draws" if draws >= cap else None)
 
     @property
     def status(self) -> str:
-        verdicts = set(map(self.verdict, self.sources))
-        if None in verdicts or self.needs_survey:
+        status = self._status_of_format_1 or _overall(map(self.verdict, self.sources))
+        if status is None or self.needs_survey:
             return "failed" if self.record.failure else "running" if self.record.draws else "pending"
-        return next(status for status in reversed(FINISHED) if status in verdicts)
+        return status
 
-    def forecast(self, source: Source) -> int:
+    def seems_unreachable(self, source: Source) -> bool:
+        """Whether the draws so far already show that `relative` and `floor` will end as unreachable."""
+        target = self._target(source)
+        if target is None or self._stop.max_draws or not self._sample(source).draws:
+            return False
+        return target.is_unreachable(*self._headline(source))
+
+    def outlook(self, source: Source) -> Outlook:
         """The draws at which an unfinished sampler will probably stop."""
-        sample, draws = self.record.sample(source.stream), self.needed(source)
-        if self._stop.relative is not None and self.looks_at_data(source):
-            mean, scale = 0.1, 1.0  # Until there are draws: about the best that a sampler finds.
-            if sample.draws:
-                estimate = source.headline(sample.tally, sample.draws)
-                mean, scale = (float(np.sum(estimate.total)) + 1) / sample.draws, estimate.scale
-            divergence = max(
-                mean * self._stop.relative**2 / 2, (self._rule.floor / scale - 2 * mean) / 2, 1e-30
-            )
-            draws = max(draws, math.ceil(self._rule.error_evidence / divergence))
-        return min(max(draws, sample.draws + 1), self.cap(source))
+        made, first, cap = self._sample(source).draws, self.first_look(source), self.cap(source)
+        wanted = Outlook(0)
+        if (target := self._target(source)) and not self.seems_unreachable(source):
+            wanted = target.outlook(*self._headline(source)) if made else target.guess()
+        if made >= first > 0 and not target:
+            wanted = Outlook(self._draws_for_epsilon())
+        draws = math.ceil(min(max(wanted.draws, made + 1), cap))
+        if draws <= first:
+            return Outlook(first, wanted.at_least and first < cap)
+        return Outlook(min(source.schedule.look_from(draws), cap), wanted.at_least and draws < cap)
 
     def goal(self, source: Source) -> int:
         """Up to where an unfinished sampler's batches may be handed out. Any past the stop are dropped."""
-        draws = self.forecast(source)
+        made, first, schedule = self._sample(source).draws, self.first_look(source), source.schedule
+        draws = made + 1
         if self.looks_at_data(source):
-            ahead = max(_MOST_GROWTH * self.record.sample(source.stream).draws, self.needed(source), 2**14)
-            draws = source.schedule.look_from(min(draws, ahead))
-        return min(source.schedule.batch_end_from(draws), self.cap(source))
+            ahead = max(_MOST_GROWTH * made, _FIRST_BATCHES * schedule.smallest)
+            draws = min(int(self.outlook(source).draws), ahead)
+        return first if draws <= first else min(schedule.look_from(draws), self.cap(source))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlmray._model.point import Point
 from mlmray._statistics.record import Record
-from mlmray._statistics.stopping import Rule, bounded
+from mlmray._statistics.stopping import Rule
 
 SUFFIXES = ("", "_lower", "_upper")
 
@@ -20,15 +20,16 @@ def summarize(rule: Rule, points: Sequence[Point], records: Sequence[Record]) ->
         for name in rule.outputs.variables
         for suffix in SUFFIXES
     }
-    estimators = [""] * len(points)
+    estimators, statuses = [""] * len(points), []
     for i, (point, record) in enumerate(zip(points, records, strict=True)):
-        for source in rule.standing(point, record).sources:
-            if (sample := record.sample(source.stream)).draws:
+        standing = rule.standing(point, record)
+        statuses.append(standing.status)
+        for name, bounds in standing.bounds().items():
+            for suffix, array in zip(SUFFIXES, bounds, strict=True):
+                values[name + suffix][i] = array
+        for source in standing.sources:
+            if record.sample(source.stream).draws:
                 estimators[i] = source.name
-                for name, estimate in source.estimates(sample.tally, sample.draws).items():
-                    evidence = rule.error_evidence if name == "p_error" else rule.evidence
-                    for suffix, array in zip(SUFFIXES, bounded(estimate, evidence), strict=True):
-                        values[name + suffix][i] = array
     return values | {
         "estimator": np.array(estimators, object),
         "draws": np.array([record.draws for record in records], np.int64),
@@ -36,5 +37,5 @@ def summarize(rule: Rule, points: Sequence[Point], records: Sequence[Record]) ->
         "cpu_seconds": np.array([record.cpu_seconds for record in records]),
         "sigma2": np.array([point.sigma2 for point in points]),
         "failure": np.array([record.failure for record in records], object),
-        "status": np.array([rule.status(*pair) for pair in zip(points, records, strict=True)], object),
+        "status": np.array(statuses, object),
     }

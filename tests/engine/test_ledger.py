@@ -57,7 +57,7 @@ def test_order_repeats_job_sizes_and_restarts_change_nothing(stop, seed):
         ({"epsilon": 0.01, "relative": 0.2}, {"epsilon": 0.005, "relative": 0.04}),
         ({"epsilon": 0.01, "relative": 0.04, "floor": 1e-3}, {"epsilon": 0.01, "relative": 0.04}),
         ({"max_draws": 1000}, {"max_draws": 70_001}),
-        ({"epsilon": 0.01, "max_draws": 56_000}, {"epsilon": 0.01}),
+        ({"epsilon": 0.01, "max_draws": 30_000}, {"epsilon": 0.01}),
         ({"relative": 0.01, "max_draws": 30_001}, {"relative": 0.01, "max_draws": 90_001}),
     ],
 )

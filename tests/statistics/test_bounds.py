@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 
 import mlmray
 from mlmray._statistics.bounds import evidence_for, interval
-from mlmray._statistics.schedule import MOST_DRAWS, MOST_LOOKS, Schedule
+from mlmray._statistics.schedule import MOST_DRAWS, Schedule
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -40,12 +40,15 @@ def test_no_trials_give_nan():
     assert np.isnan(interval(0, 0, 5.0)).all()
 
 
-def test_the_risk_is_split_over_no_fewer_looks_than_there_are():
-    schedule, draws, looks = Schedule(1, 2**20, 1.0), 0, 1  # One is for max_draws.
+@pytest.mark.parametrize(("smallest", "first"), [(1, 1), (1, 5), (4096, 57_344), (4096, 3_100_001)])
+def test_each_later_look_has_a_number_of_its_own(smallest, first):
+    schedule, draws, numbers = Schedule(smallest, 2**20, 1.0), first, []
     while draws < MOST_DRAWS:
-        draws, looks = schedule.look_from(draws + 1), looks + 1
+        draws = schedule.look_from(draws + 1)
         assert schedule.batch_end_from(draws) == draws
-    assert looks <= MOST_LOOKS
+        numbers.append(schedule.looks_past(first, draws))
+    assert schedule.looks_past(first, first) == 0 < numbers[0]
+    assert numbers == sorted(set(numbers))
 
 
 RUNS = 300
