@@ -13,3 +13,5 @@ for requirement in project["dependencies"] + extras:
     if not (found := re.match(r"([\w.-]+)[^;]*?>=\s*([\d.]+)", requirement)):
         sys.exit(f"pyproject.toml: {requirement} has no lowest version")
     print("==".join(found.groups()))
+# Later ones warn of harmless calls in matplotlib before 3.10.7, and some tests allow no warning.
+print("pyparsing<3.3")
