@@ -1,8 +1,8 @@
-"""The tables that steer the kernels.
+"""The tables that steer the kernels of a window.
 
-A kernel works on LANES draws at once, in one flat array of rows with one value for each draw. In order,
-the rows are: zeros, symbols, normals, matched noise, fields, soft outputs, and trellis nodes. Tables
-name a row by its flat offset.
+A kernel works on LANES draws at once, in flat arrays of rows with one value for each draw. The rows of
+floats are: zeros, symbols (±1, ±3, …), soft outputs, matched noise and normals. The rows of integers are:
+zeros, the multiples of each field, and trellis nodes. Tables name a row by its flat offset.
 """
 
 from __future__ import annotations
@@ -26,6 +26,9 @@ LARGEST_CELL_VALUE = 4095.0
 CELLS = 2 * 12 * 1024
 CUT_INSIDE = 2**31
 
+# Residual ISI is added to this many rows at a time, which share the loads of the symbols.
+ISI_ROWS = 3
+
 # Rivals are classed by which of the window's two edges they reach.
 CLASSES = 4
 
@@ -47,10 +50,12 @@ class Sums(NamedTuple):
 
 
 class Detector(NamedTuple):
-    """Each of `rows` is a butterfly (first, second, a, b, extra, early). Both outputs are
-    max(a + cost, b + cost), with costs of their own. `extra` is added to b if early, and else to second.
+    """Path metrics are integers that may wrap around, so adding them is exact and they never grow.
 
-    Afterwards minus − plus + lead is the best score with −1 at the centre, less the best with +1.
+    Each of `rows` is a butterfly (first, second, a, b, extra, early). Both outputs are max(a + cost, b),
+    with costs of their own. `extra` is added to b if early, and else to second. Afterwards `best` plus
+    `offsets` is the best score with each level at the centre. `scale` turns a field into an integer, and
+    `gain` a difference of scores into L.
     """
 
     fields: Sums
@@ -58,26 +63,44 @@ class Detector(NamedTuple):
     searched: int
     rows: np.ndarray
     costs: np.ndarray
-    minus: int
-    plus: int
-    lead: float
+    best: np.ndarray
+    offsets: np.ndarray
     centres: np.ndarray
     soft: int
+    scale: float
+    gain: float
 
 
 class NoiseRows(NamedTuple):
-    """Each of `gates` is (normal, symbol, earlier symbol): a normal that only a transition lets through."""
+    """Each of `gates` is (normal, symbol, earlier symbol): a normal that only a transition lets through.
+
+    `factor` has the weights of `sums`, and is empty where each block has its own. The terms of `isi` have
+    ISI_ROWS of `isi_weights` each.
+    """
 
     normals_at: int
     normals: int
     gates: np.ndarray
     sums: Sums
+    factor: np.ndarray
+    isi: Sums
+    isi_weights: np.ndarray
+
+
+class Datapath(NamedTuple):
+    """From symbols and normals to soft outputs, in one precision."""
+
+    work: np.ndarray
+    metrics: np.ndarray
+    noise: NoiseRows
+    detector: Detector
 
 
 class Groups(NamedTuple):
-    """Draws whose blocks share a factor. `symbols` is ±1 where the group fixes one, and 0 elsewhere.
+    """Draws whose blocks share a factor. `symbols` is the sign where the group fixes one, and 0 elsewhere.
 
     `fields` is what the fixed symbols add to the fields. Only the symbols in `written` get their rows.
+    `factors` is empty where one factor serves all blocks.
     """
 
     draws: np.ndarray
@@ -97,7 +120,8 @@ class Chain(NamedTuple):
 
 
 class Bins(NamedTuple):
-    """`cuts` divide the line into slots. `meaning[slot]` is (wrong, r bin, joint bin, reliability bin).
+    """`cuts` divide the line into slots. `meaning[slot]` is (wrong, r bin, joint bin, reliability bin,
+    first, end), where the thresholds from first to end are within rounding of the slot.
 
     The other fields place the histograms in the tally. One that is left out is at 0, or has no cells.
     """
@@ -115,6 +139,7 @@ class Bins(NamedTuple):
     reliability_cells: int
     pattern_at: int
     conditional_at: int
+    undecided_at: int
 
 
 class Scratch(NamedTuple):

@@ -1,4 +1,8 @@
-"""Draw blocks and noise, run the detector, and count where L falls."""
+"""Draw blocks and noise, run the detector, and count where L falls.
+
+Draws run in single precision. One that ends within rounding of a threshold is set aside, and worked out
+again in double precision together with others.
+"""
 
 from __future__ import annotations
 
@@ -15,36 +19,45 @@ from mlmray._kernels.arrays import (
     SYMBOL_ROWS,
     Bins,
     Chain,
-    Detector,
+    Datapath,
     Groups,
-    NoiseRows,
     Scratch,
 )
-from mlmray._kernels.compiler import kernel, step
-from mlmray._kernels.detector import detect, match_noise
+from mlmray._kernels.compiler import kernel, routine, step
+from mlmray._kernels.detector import add_isi, detect, gate_jitter, match_noise
 from mlmray._kernels.random import fill_normals, fill_words
 from mlmray._kernels.simd import (
     absolute,
     convert,
+    fma,
     lanes_below,
     load,
     minimum,
     reinterpret,
     signs,
     store,
+    trailing_zeros,
 )
 
 _ALL_LANES = np.uint64(2**64 - 1)
 
 
 @step
-def _independent_symbols(state: np.ndarray, scratch: Scratch, groups: Groups, group: int) -> None:
-    """Copy the group's symbols to all lanes, and toss a coin in each lane where it has a 0."""
-    fill_words(state, scratch.words, len(groups.written))
+def _independent_symbols(
+    state: np.ndarray, scratch: Scratch, groups: Groups, group: int, levels: int
+) -> None:
+    """Copy the group's signs to all lanes, and toss a coin in each lane where it has a 0."""
+    count = len(groups.written)
+    fill_words(state, scratch.words, count * (1 + (levels > 2) + (levels > 4)))
     for k, i in enumerate(groups.written):
-        symbol = groups.symbols[group, i]
-        word = scratch.words[k] if symbol == 0 else _ALL_LANES * np.uint64(symbol > 0)
-        store(scratch.work, SYMBOL_ROWS + i * LANES, signs(word))
+        sign = groups.symbols[group, i]
+        symbols = signs(scratch.words[k] if sign == 0 else _ALL_LANES * np.uint64(sign > 0))
+        if levels > 2:
+            size = signs(scratch.words[count + k]) + 2.0
+            if levels > 4:
+                size = fma(signs(scratch.words[2 * count + k]), 2.0, size + 2.0)
+            symbols = symbols * size
+        store(scratch.work, SYMBOL_ROWS + i * LANES, symbols)
 
 
 @step
@@ -69,13 +82,6 @@ def _coded_symbols(state: np.ndarray, scratch: Scratch, chain: Chain) -> None:
 
 
 @step
-def _gate_jitter(work: np.ndarray, gates: np.ndarray) -> None:
-    for i in range(len(gates)):
-        transition = (load(work, gates[i, 1], LANES) - load(work, gates[i, 2], LANES)) * 0.5
-        store(work, gates[i, 0], load(work, gates[i, 0], LANES) * transition)
-
-
-@step
 def _find_cells(scratch: Scratch, soft: int, instants: int) -> None:
     """A coarse, monotone index of each L, from its bits. `binning.cell_of` is the same function."""
     for instant in range(instants):
@@ -88,25 +94,25 @@ def _find_cells(scratch: Scratch, soft: int, instants: int) -> None:
 
 @step
 def _slot(scratch: Scratch, bins: Bins, soft: int, i: int) -> np.uint32:
-    """How many cuts lie under the i-th L. Few cells hold a cut, so the search seldom runs."""
+    """How many cuts lie under the i-th L, plus CUT_INSIDE if that is in doubt. Few cells hold a cut, so
+    the search seldom runs."""
     slot = bins.slot_of_cell[scratch.cells[np.uintp(i)]]
     if slot >= CUT_INSIDE:
         slot = np.uint32(slot - CUT_INSIDE)
         value = scratch.work[np.uintp(soft + i)]
         while value > bins.cuts[slot]:
             slot = np.uint32(slot + 1)
+        if bins.meaning[slot, 5] > bins.meaning[slot, 4]:
+            slot = np.uint32(slot + CUT_INSIDE)
     return slot
 
 
 @step
-def _count_jointly(
-    scratch: Scratch, bins: Bins, soft: int, instants: int, lane: int, tally: np.ndarray
-) -> None:
-    meaning, slots = bins.meaning, scratch.slots
+def _count_jointly(slots: np.ndarray, bins: Bins, tally: np.ndarray) -> None:
+    meaning, instants = bins.meaning, len(slots)
     errors = pattern = joint = reliability = 0
     for instant in range(instants):
-        slot = _slot(scratch, bins, soft, instant * LANES + lane)
-        slots[instant] = slot
+        slot = slots[instant]
         errors += meaning[slot, 0]
         pattern = 2 * pattern + meaning[slot, 0]
         tally[np.uintp(bins.marginal_at + instant * bins.r_size + meaning[slot, 1])] += 1
@@ -125,36 +131,107 @@ def _count_jointly(
             tally[np.uintp(bins.conditional_at + row * bins.r_size + meaning[slots[instant], 1])] += 1
 
 
+@routine
+def _set_aside(
+    state: np.ndarray, scratch: Scratch, groups: Groups, group: int, lane: int, double: Datapath, place: int
+) -> None:
+    """Copy one lane's symbols and normals. Each normal is spread over the values that round to it, or the
+    gaps between floats would make ties of their own."""
+    work, noise = double.work, double.noise
+    for i in range(groups.symbols.shape[1]):
+        work[SYMBOL_ROWS + i * LANES + place] = groups.symbols[group, i]
+    for i in groups.written:
+        work[SYMBOL_ROWS + i * LANES + place] = scratch.work[SYMBOL_ROWS + i * LANES + lane]
+    fill_words(state, scratch.words, noise.normals)
+    for i in range(noise.normals):
+        at = noise.normals_at + i * LANES
+        work[at + place] = scratch.work[at + lane] * (1 + np.int64(scratch.words[i]) * 2.0**-87)
+    if len(groups.factors):
+        factor = groups.factors[groups.factor_of[group]]
+        for row in range(len(factor) // noise.normals):
+            total = 0.0
+            for i in range(noise.normals):
+                total += factor[row * noise.normals + i] * work[noise.normals_at + i * LANES + place]
+            work[noise.sums.target + row * LANES + place] = total
+
+
+@routine
+def _count_set_aside(
+    double: Datapath, no_fields: np.ndarray, bins: Bins, slots: np.ndarray, lanes: int, tally: np.ndarray
+) -> None:
+    match_noise(double.work, double.noise.sums, double.noise.factor)
+    add_isi(double.work, double.noise)
+    detect(double, no_fields)
+    for lane in range(lanes):
+        for instant in range(len(slots)):
+            value, slot, top = double.work[double.detector.soft + instant * LANES + lane], 0, len(bins.cuts)
+            while slot < top:
+                middle = (slot + top) // 2
+                slot, top = (middle + 1, top) if value > bins.cuts[middle] else (slot, middle)
+            slots[instant] = slot
+            for threshold in range(bins.meaning[slot, 4], bins.meaning[slot, 5]):
+                tally[bins.undecided_at + threshold] += 1
+        _count_jointly(slots, bins, tally)
+
+
 @kernel
 def count_draws(
     state: np.ndarray,
     scratch: Scratch,
     groups: Groups,
     chain: Chain,
-    noise: NoiseRows,
-    detector: Detector,
+    single: Datapath,
+    double: Datapath,
     bins: Bins,
+    double_bins: Bins,
+    no_fields: np.ndarray,
     sigma: float,
+    by_slot: np.ndarray,
     tally: np.ndarray,
 ) -> None:
-    """Add every group's draws to `tally`. For one instant it has a counter for each slot."""
-    work, instants = scratch.work, len(detector.centres)
+    """Add every group's draws to `tally`. For one instant, most go to their counter in `by_slot` instead."""
+    work, noise, soft, slots = scratch.work, single.noise, single.detector.soft, scratch.slots
+    aside = 0
     for group in range(len(groups.draws)):
-        factor = groups.factors[groups.factor_of[group]]
+        if len(groups.factors) and groups.draws[group]:
+            factor = groups.factors[groups.factor_of[group]]
+            for i in range(len(factor)):
+                noise.factor[i] = factor[i]
         for done in range(0, groups.draws[group], LANES):
             if len(chain.moves):
                 _coded_symbols(state, scratch, chain)
             else:
-                _independent_symbols(state, scratch, groups, group)
+                _independent_symbols(state, scratch, groups, group, len(single.detector.best))
             fill_normals(state, scratch, noise.normals_at, noise.normals, sigma)
-            _gate_jitter(work, noise.gates)
-            match_noise(work, noise.sums, factor)
-            detect(work, detector, groups.fields[group], 2 / (sigma * sigma))
-            _find_cells(scratch, detector.soft, instants)
-            lanes = min(LANES, groups.draws[group] - done)
-            if instants == 1:
+            gate_jitter(work, noise.gates)
+            match_noise(work, noise.sums, noise.factor)
+            add_isi(work, noise)
+            detect(single, groups.fields[group])
+            _find_cells(scratch, soft, len(slots))
+            lanes, doubtful = min(LANES, groups.draws[group] - done), np.uint64(0)
+            if len(slots) == 1:
                 for lane in range(lanes):
-                    tally[_slot(scratch, bins, detector.soft, lane)] += 1
+                    slot = _slot(scratch, bins, soft, lane)
+                    if slot < CUT_INSIDE:
+                        by_slot[slot] += 1
+                    else:
+                        doubtful |= np.uint64(1) << np.uint64(lane)
             else:
                 for lane in range(lanes):
-                    _count_jointly(scratch, bins, detector.soft, instants, lane, tally)
+                    marks = np.uint32(0)
+                    for instant in range(len(slots)):
+                        slots[instant] = _slot(scratch, bins, soft, instant * LANES + lane)
+                        marks = np.uint32(marks | slots[instant])
+                    if marks < CUT_INSIDE:
+                        _count_jointly(slots, bins, tally)
+                    else:
+                        doubtful |= np.uint64(1) << np.uint64(lane)
+            while doubtful:
+                _set_aside(state, scratch, groups, group, trailing_zeros(doubtful), double, aside)
+                doubtful &= doubtful - np.uint64(1)
+                aside += 1
+                if aside == LANES:
+                    _count_set_aside(double, no_fields, double_bins, slots, aside, tally)
+                    aside = 0
+    if aside:
+        _count_set_aside(double, no_fields, double_bins, slots, aside, tally)

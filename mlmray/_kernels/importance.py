@@ -10,9 +10,8 @@ from mlmray._kernels.arrays import (
     CLASSES,
     LANES,
     SYMBOL_ROWS,
-    Detector,
+    Datapath,
     Groups,
-    NoiseRows,
     Proposal,
     Scratch,
     Walk,
@@ -105,24 +104,24 @@ def _sum_over_rivals(work: np.ndarray, matched: int, proposal: Proposal, walk: W
 def weigh_draws(
     state: np.ndarray,
     scratch: Scratch,
-    noise: NoiseRows,
+    path: Datapath,
     whole: Groups,
-    detector: Detector,
     proposal: Proposal,
     walk: Walk,
     tie: float,
     draws: int,
 ) -> tuple[float, float]:
     """The sum of the draws' terms, and the largest. An L above −tie is an error."""
+    noise, detector = path.noise, path.detector
     work, matched = scratch.work, noise.sums.target
     total = largest = 0.0
     for done in range(0, draws, LANES):
         fill_normals(state, scratch, noise.normals_at, noise.normals, math.sqrt(proposal.sigma2))
-        match_noise(work, noise.sums, whole.factors[0])
+        match_noise(work, noise.sums, noise.factor)
         lanes = min(LANES, draws - done)
         for lane in range(lanes):
             _draw_rival(state, scratch, matched, proposal, walk, lane)
-        detect(work, detector, whole.fields[0], 2 / proposal.sigma2)
+        detect(path, whole.fields[0])
         for lane in range(lanes):
             if work[detector.soft + lane] >= -tie:
                 term = walk.discounts[lane] / _sum_over_rivals(work, matched, proposal, walk, lane)

@@ -107,14 +107,33 @@ def absolute(typing: Any, a: Any) -> Any:
     return _lanewise(_llvm_function("fabs"), a)
 
 
+def _compared(builder: Any, vector: Vector, relation: str, a: Any, b: Any) -> Any:
+    if isinstance(vector.element, types.Float):
+        return builder.fcmp_ordered(relation, a, b)
+    return (builder.icmp_signed if vector.element.signed else builder.icmp_unsigned)(relation, a, b)
+
+
 @intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> Any:
-    return _lanewise(lambda builder, _, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y), a, b)
+    return _lanewise(lambda builder, v, x, y: builder.select(_compared(builder, v, ">", x, y), x, y), a, b)
 
 
 @intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Any:
-    return _lanewise(lambda builder, _, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y), a, b)
+    return _lanewise(lambda builder, v, x, y: builder.select(_compared(builder, v, "<", x, y), x, y), a, b)
+
+
+@intrinsic
+def where_equal(typing: Any, vector: Any, value: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where `vector` equals the scalar `value`, and `otherwise` in the rest."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        mask = _compared(
+            builder, vector, "==", values[0], _spread(context, builder, values[1], value, vector)
+        )
+        return builder.select(mask, values[2], values[3])
+
+    return then(vector, value, then, otherwise), generate
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, vector: Vector) -> Any:
@@ -151,6 +170,8 @@ def _converted(context: Any, builder: Any, value: Any, source: Vector, target: V
     if value.type == wanted:
         return value
     narrower = target.element.bitwidth < source.element.bitwidth
+    if isinstance(source.element, types.Float) and isinstance(target.element, types.Integer):
+        return builder.fptosi(value, wanted)
     if isinstance(source.element, types.Float):
         return builder.fptrunc(value, wanted) if narrower else builder.fpext(value, wanted)
     if isinstance(target.element, types.Float):
@@ -160,8 +181,8 @@ def _converted(context: Any, builder: Any, value: Any, source: Vector, target: V
 
 @intrinsic
 def convert(typing: Any, vector: Any, element: Any) -> Any:
-    """Between widths of floats or of integers, or from integers, read as signed, to floats."""
-    target = Vector(element.instance_type, vector.count)
+    """To a NumPy type, or an array's `dtype`. Integers become floats as signed, and floats are truncated."""
+    target = Vector(getattr(element, "instance_type", None) or element.dtype, vector.count)
     return target(vector, element), lambda context, builder, _, values: _converted(
         context, builder, values[0], vector, target
     )
@@ -185,6 +206,11 @@ def lanes_below(typing: Any, vector: Any, limit: Any) -> Any:
         return builder.bitcast(mask, ir.IntType(64))
 
     return types.uint64(vector, limit), generate
+
+
+@intrinsic
+def trailing_zeros(typing: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda _, builder, __, values: builder.cttz(values[0], cgutils.true_bit)
 
 
 @intrinsic

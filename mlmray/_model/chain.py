@@ -17,10 +17,3 @@ def signed_chain(code: Code) -> tuple[np.ndarray, np.ndarray]:
                 for bit in (0, 1):
                     matrix[2 * state + bit, 2 * target + (bit ^ transition)] = step[state, transition]
     return np.repeat(stationary / 2, 2), matrix
-
-
-def symbol_correlations(code: Code, last_lag: int) -> np.ndarray:
-    stationary, matrix = signed_chain(code)
-    symbols = 2 * (np.arange(len(matrix)) % 2) - 1
-    powers = (np.linalg.matrix_power(matrix, lag) for lag in range(last_lag + 1))
-    return np.array([stationary * symbols @ power @ symbols for power in powers])

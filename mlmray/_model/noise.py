@@ -26,6 +26,9 @@ class Autocorrelation:
         padded = np.append(self.lags, 0.0)
         return padded[np.minimum(np.abs(times[:, None] - times), len(self.lags))]
 
+    def correlations(self, count: int) -> np.ndarray:
+        return np.pad(self.lags, (0, count))[:count]
+
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
         return 2 * _response(self.lags, frequencies).real - 1
 
@@ -40,6 +43,10 @@ class Autoregression:
     coefficients: tuple[float, ...]
 
     def covariance(self, times: np.ndarray) -> np.ndarray:
+        lags = np.abs(times[:, None] - times)
+        return self.correlations(int(lags.max()) + 1)[lags]
+
+    def correlations(self, count: int) -> np.ndarray:
         order = len(self.coefficients)
         yule_walker = np.eye(order + 1)
         for lag in range(order + 1):
@@ -47,10 +54,9 @@ class Autoregression:
                 yule_walker[lag, abs(lag - 1 - i)] -= coefficient
         first = np.linalg.solve(yule_walker, np.eye(order + 1)[0])
         correlations = (first / first[0]).tolist()
-        lags = np.abs(times[:, None] - times)
-        for _ in range(int(lags.max()) - order):
+        for _ in range(count - 1 - order):
             correlations.append(sum(c * correlations[-1 - i] for i, c in enumerate(self.coefficients)))
-        return np.array(correlations)[lags]
+        return np.array(correlations[:count])
 
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
         whitener = np.append(1, np.negative(self.coefficients))
@@ -87,6 +93,9 @@ class CovarianceMatrix:
         if rows.min() < 0:
             raise IndexError("the covariance matrix starts after the first sample")
         return self.matrix[np.ix_(rows, rows)]
+
+    def correlations(self, count: int) -> np.ndarray:
+        raise ValueError("a covariance matrix need not be stationary")
 
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
         """It need not be stationary, and so has none."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mlmray._model.grid import Grid
 from mlmray._model.outputs import outputs_for
@@ -14,6 +15,7 @@ class TallyLayout:
     """The histograms of a tally. The order and sizes are part of the store's format.
 
     A value's bin is that of the first threshold not under it. The last bin is for all beyond.
+    "undecided" counts the L that rounding may have put on either side of each threshold.
     """
 
     def __init__(self, grid: Grid, instants: int) -> None:
@@ -23,6 +25,9 @@ class TallyLayout:
         self.r_size = len(grid.r) + 1
         joint_cells = len(grid.joint) ** instants if instants > 1 and "cdf" in wanted else 0
         reliability_cells = len(grid.reliability) ** instants if "reliability_cdf" in wanted else 0
+        # Every value that L is compared with.
+        joint = grid.joint if joint_cells else ()
+        self.thresholds = np.unique([0, *grid.r, *joint, *grid.reliability, *np.negative(grid.reliability)])
         sizes = {
             "errors": instants + 1,
             "marginal": instants * self.r_size,
@@ -30,6 +35,7 @@ class TallyLayout:
             "reliability": reliability_cells + 1,
             "pattern": 2**instants if "p_pattern" in wanted else 0,
             "conditional": instants * 2 ** (instants - 1) * self.r_size if "conditional_cdf" in wanted else 0,
+            "undecided": len(self.thresholds),
         }
         self.parts: dict[str, slice] = {}
         self.size = 0
@@ -66,6 +72,23 @@ class TallyLayout:
                     counts = counts.cumsum(axis=axis)
             events[name] = counts, trials
         return events
+
+    def undecided(self, tally: np.ndarray, name: str) -> np.ndarray:
+        """By how much rounding can have changed each count of a variable."""
+        counts, dimensions = tally[self.parts["undecided"]], self.outputs.variables[name]
+        if not counts.any():
+            return np.zeros((), np.int64)
+
+        def at(values: ArrayLike) -> np.ndarray:
+            return counts[np.searchsorted(self.thresholds, values)]
+
+        total = at(0) * (name.startswith("p_") or name == "conditional_cdf")
+        for axis, dimension in enumerate(reversed(dimensions)):
+            if dimension.startswith("r"):
+                values = np.array(self.outputs.coordinates[dimension])
+                along = at(values) + (at(-values) * (values > 0) if name == "reliability_cdf" else 0)
+                total = total + along.reshape(-1, *[1] * axis)
+        return total
 
 
 layout_for = lru_cache(maxsize=16)(TallyLayout)

@@ -216,6 +216,8 @@ def obstacle(point: Point) -> str | None:
     """Why no graph can be built for this point, as far as is plain without trying."""
     if len(point.times) > 1:
         return "it covers one instant"
+    if point.levels > 2 or point.has_receiver:
+        return "it covers plain binary channels"
     if point.noise.jitter_share:
         return "it does not cover jitter"
     return f"it covers up to {_MOST_MEMORY + 1} taps" if point.memory > _MOST_MEMORY else None

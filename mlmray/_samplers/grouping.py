@@ -17,16 +17,16 @@ from mlmray._tables.link import LinkTables
 from mlmray._tables.trellis import fixed_fields
 from mlmray._tables.window import Window
 
-_MOST_LISTED = 2**15
+MOST_LISTED = 2**15
 _LISTED_BYTES = 48 * 2**20
 _SLICE_BYTES = 2**21
 
 
-def list_groups(window: Window, limit: int = _MOST_LISTED) -> tuple[np.ndarray, np.ndarray] | None:
+def list_groups(window: Window, limit: int = MOST_LISTED) -> tuple[np.ndarray, np.ndarray] | None:
     """Each group's symbols and probability, if they are few and their factors fit the cache together."""
     fixed = fixed_symbols(window)
     listed = list_sequences(window.point.code, window.symbol_times[fixed], limit)
-    if listed is None or len(listed[0]) * 4 * len(window.matched[0]) * normals_needed(window) > _LISTED_BYTES:
+    if listed is None or len(listed[0]) * 8 * len(window.matched[0]) * normals_needed(window) > _LISTED_BYTES:
         return None
     symbols = np.zeros((len(listed[0]), len(window.symbol_times)), np.int8)
     symbols[:, fixed] = listed[0]
@@ -52,7 +52,7 @@ def _slice_length(window: Window) -> int:
 
 def _decompose(link: LinkTables, keys: np.ndarray, cache: Cache) -> np.ndarray:
     cache.decompositions += len(keys)
-    factors = np.empty((len(keys), len(link.noise.sums.sources)), link.precision)
+    factors = np.empty((len(keys), len(link.single.path.noise.factor)))
     length = _slice_length(link.window)
     for start in range(0, len(keys), length):
         some = block_factors(link.window, link.shared, keys[start : start + length])
@@ -62,7 +62,7 @@ def _decompose(link: LinkTables, keys: np.ndarray, cache: Cache) -> np.ndarray:
 
 def _groups(link: LinkTables, symbols: np.ndarray, factor_of: np.ndarray, factors: np.ndarray) -> Groups:
     """With one draw in each."""
-    fields = fixed_fields(link.window, symbols).astype(link.precision)
+    fields = fixed_fields(link.window, symbols * bool(len(link.folded))).astype(np.float32)
     return Groups(np.ones(len(symbols), np.int64), symbols, fields, link.whole.written, factor_of, factors)
 
 
@@ -75,7 +75,7 @@ def _listing(link: LinkTables, cache: Cache) -> tuple[Groups, np.ndarray] | tupl
 
 
 def draw_groups(link: LinkTables, draws: int, rng: np.random.Generator, cache: Cache) -> Iterator[Groups]:
-    window, model = link.window, (link.window.point.key, link.precision.char)
+    window, model = link.window, link.window.point.key
     if listing := cache.get(("listing", model), lambda: _listing(link, cache)):
         groups, probabilities = listing
         yield groups._replace(draws=rng.multinomial(draws, probabilities))

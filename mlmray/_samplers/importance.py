@@ -11,14 +11,13 @@ from mlmray._model.point import Point
 from mlmray._model.sweep import Sweep
 from mlmray._samplers.cache import Cache, bytes_in
 from mlmray._samplers.costs import counting_cost
+from mlmray._samplers.counting import cached_link
 from mlmray._samplers.proposal import WORTHWHILE_BELOW, Tilts, build_proposal, find_tilts
 from mlmray._samplers.sampler import Batch, Sampler
 from mlmray._samplers.seeds import cut_off_slack, lane_states
 from mlmray._statistics.estimate import Estimate
 from mlmray._statistics.record import Settings
 from mlmray._statistics.schedule import Schedule
-from mlmray._tables.link import build_link
-from mlmray._tables.window import without_snr
 
 # The tally is one counter: the sum of the terms, in this unit.
 WEIGHT_UNIT = 2.0**-18
@@ -70,10 +69,8 @@ class ImportanceSampling(Sampler):
 
 class TiltedDraws:
     def __init__(self, point: Point, tilts: Tilts, cache: Cache) -> None:
-        model = without_snr(point)
-        self._program = cache.get(
-            ("link", model, False, True), lambda: build_link(model, False, precise=True)
-        )
+        self._link = cached_link(point, False, cache)
+        self._path, self._tie = self._link.datapath(self._link.double, point)
         self._proposal = build_proposal(point, tilts, cache)
         nodes, length = len(self._proposal.targets), len(self._proposal.sends)
         self._trail = Walk(
@@ -89,22 +86,21 @@ class TiltedDraws:
 
     @property
     def nbytes(self) -> int:
-        return bytes_in((self._program, self._proposal, self._trail))
+        return bytes_in((self._link, self._proposal, self._trail))
 
     def run(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """The batch's sum of terms, in WEIGHT_UNITs so that batches add up exactly."""
         from mlmray._kernels.importance import weigh_draws
 
-        link, proposal = self._program, self._proposal
+        link, proposal = self._link, self._proposal
         total, largest = weigh_draws(
             lane_states(rng),
-            link.scratch,
-            link.noise,
+            link.scratch._replace(work=self._path.work),
+            self._path,
             link.whole,
-            link.detector,
             proposal,
             self._trail,
-            link.tie(proposal.sigma2),
+            self._tie,
             draws,
         )
         if not largest <= 1 + 1e-6:

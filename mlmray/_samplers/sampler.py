@@ -43,8 +43,7 @@ class Sampler(ABC):
         """
         return None
 
-    @classmethod
-    def can_continue(cls, sample: Sample) -> bool:
+    def can_continue(self, sample: Sample) -> bool:
         """If not, a point that must go on drops these draws and is surveyed again."""
         return True
 

@@ -15,6 +15,7 @@ CUT_OFF_MASS = 2.0**-39
 def cut_off_slack(point: Point) -> float:
     """The chance that the normals' cut-off touches a draw, from a bound on how many pairs it uses."""
     samples = 2 * (point.m + point.memory) + 1 + len(point.noise.jitter_pulse)
+    samples += len(point.equalizer or ()) if point.noise.jitter_share else 0
     return CUT_OFF_MASS * len(point.times) * samples * (2 if point.noise.jitter_share else 1)
 
 

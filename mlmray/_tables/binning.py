@@ -17,21 +17,37 @@ def cell_of(values: np.ndarray) -> np.ndarray:
     return np.where(np.signbit(single), -1 - distance, distance) + CELLS // 2
 
 
-def build_bins(layout: TallyLayout, tie: float) -> Bins:
-    """An L within `tie` of a threshold counts as equal to it."""
+def build_bins(layout: TallyLayout, rounding: float, unit: float) -> Bins:
+    """For an L that is off by at most `rounding`, plus a few times `unit` of its size. An L that near a
+    threshold counts as equal to it, and its slot says so."""
     r, joint, reliability = (np.array(x) for x in (layout.grid.r, layout.grid.joint, layout.grid.reliability))
-    # L ≤ x is "not above the cut at x + tie", and L ≥ x is "above the cut just under x − tie".
-    at_least = np.nextafter(-np.append(reliability, 0) - tie, -np.inf)
-    at_most = np.concatenate([r, joint if layout.instants > 1 else [], reliability]) + tie
-    cuts = np.append(np.unique(np.append(at_least, at_most)), np.inf)
+
+    def width(values: np.ndarray) -> np.ndarray:
+        return rounding + 8 * unit * np.abs(values)
+
+    # L ≤ x is "not above the cut just over x", and L ≥ x is "above the cut just under x".
+    def over(values: np.ndarray) -> np.ndarray:
+        return values + width(values)
+
+    def under(values: np.ndarray) -> np.ndarray:
+        return np.nextafter(values - width(values), -np.inf)
+
+    starts, ends = under(layout.thresholds), over(layout.thresholds)
+    cuts = np.append(np.unique([starts, ends]), np.inf)
 
     # Every L of a slot compares as the slot's upper cut does.
-    wrong = cuts > at_least[-1]
     reliability_bin = np.maximum(
-        np.searchsorted(reliability + tie, cuts), (np.searchsorted(-at_least[:-1], -cuts, side="right"))
+        np.searchsorted(over(reliability), cuts), np.searchsorted(-under(-reliability), -cuts, side="right")
     )
     meaning = np.column_stack(
-        [wrong, np.searchsorted(r + tie, cuts), np.searchsorted(joint + tie, cuts), reliability_bin]
+        [
+            cuts > under(np.zeros(1)),
+            np.searchsorted(over(r), cuts),
+            np.searchsorted(over(joint), cuts),
+            reliability_bin,
+            np.searchsorted(ends, cuts),
+            np.searchsorted(starts, cuts),
+        ]
     )
     parts = layout.parts
     bases = []
@@ -45,10 +61,13 @@ def build_bins(layout: TallyLayout, tie: float) -> Bins:
 
     # Both cells beside zero are searched, since −0 and +0 are equal but fall on different sides.
     in_cell = np.bincount(cell_of(cuts[:-1]), minlength=CELLS)
-    slot_of_cell = (np.cumsum(in_cell) - in_cell + CUT_INSIDE * (in_cell > 0)).astype(np.uint32)
+    first = np.cumsum(in_cell) - in_cell
+    searched = (in_cell > 0) | (meaning[first, 5] > meaning[first, 4])
+    slot_of_cell = (first + CUT_INSIDE * searched).astype(np.uint32)
     slot_of_cell[CELLS // 2 - 1 : CELLS // 2 + 1] = slot_of_cell[CELLS // 2 - 1] | CUT_INSIDE
     optional = [
-        parts[name].start * (parts[name].stop > parts[name].start) for name in ("pattern", "conditional")
+        parts[name].start * (parts[name].stop > parts[name].start)
+        for name in ("pattern", "conditional", "undecided")
     ]
     return Bins(slot_of_cell, cuts, meaning, layout.r_size, parts["marginal"].start, *bases, *optional)
 

@@ -1,11 +1,12 @@
 """Straight-line code for maxima of sums, as the butterflies that the kernel runs.
 
-Constants ride along with rows until an operation needs
-them, operations with the same inputs share one butterfly, and nodes reuse rows to stay in the cache.
+Constants ride along with rows, since a maximum needs only the difference of two. Operations with
+the same inputs share one butterfly, and nodes reuse rows to stay in the cache.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ ZERO = Value(ZERO_ROW)
 
 class _Output(NamedTuple):
     node: int
-    costs: tuple[float, float]
+    cost: float
 
 
 @dataclass
@@ -49,6 +50,11 @@ class Assembler:
         self._butterflies: list[_Butterfly] = []
         self._half_used: dict[tuple[int, int, int | None], _Butterfly] = {}
         self._nodes = 0
+        self._depths: dict[int, int] = defaultdict(int)
+
+    def depth(self, value: Value) -> int:
+        """The most costs that one path to this value adds up, each of them rounded."""
+        return self._depths[value.row]
 
     def best(self, options: list[Value], addend: Value = ZERO) -> Value:
         """max(options) + addend."""
@@ -67,10 +73,9 @@ class Assembler:
 
     def _emit(self, a: Value, b: Value, extra: int, early: bool) -> Value:
         self._nodes += 1
-        output, key = (
-            _Output(-self._nodes, (a.constant, b.constant)),
-            (a.row, b.row, extra if early else None),
-        )
+        output, key = _Output(-self._nodes, a.constant - b.constant), (a.row, b.row, extra if early else None)
+        depths = self._depths
+        depths[output.node] = max(depths[a.row] + 1, depths[b.row] + depths[extra])
         late = not early and extra != ZERO_ROW
         butterfly = self._half_used.pop(key, None)
         # A node may not have been computed yet where the earlier butterfly stands.
@@ -81,7 +86,7 @@ class Assembler:
             butterfly.second, butterfly.extra = output, extra
         else:
             butterfly.first = output
-        return Value(output.node)
+        return Value(output.node, b.constant)
 
     def finish(self, first_row: int, results: list[Value]) -> tuple[np.ndarray, np.ndarray, list[int], int]:
         """The butterflies' rows and costs, the rows of the results, and the end of the work array."""
@@ -101,6 +106,6 @@ class Assembler:
                 placed[output.node] = free.pop()
             targets = [placed[output.node] if output else nowhere for output in outputs]
             rows.append([*targets, *(placed.get(row, row) for row in inputs[i]), butterfly.early])
-            costs.append([output.costs if output else (0, 0) for output in outputs])
+            costs.append([output.cost if output else 0 for output in outputs])
         result_rows = [placed.get(value.row, value.row) for value in results]
-        return np.array(rows, np.uint32).reshape(-1, 6), np.reshape(costs, (-1, 4)), result_rows, end
+        return np.array(rows, np.uint32).reshape(-1, 6), np.reshape(costs, (-1, 2)), result_rows, end

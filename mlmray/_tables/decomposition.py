@@ -9,7 +9,8 @@ import numpy as np
 from mlmray._tables.noise_factor import SharedFactor
 from mlmray._tables.window import Window
 
-_RANK_TOLERANCE = 1e-11
+# Of the largest entry. What is dropped under it counts as rounding.
+RANK_TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def _transposed(matrices: np.ndarray) -> np.ndarray:
 
 
 def decompose(window: Window, shared: SharedFactor, symbols: np.ndarray) -> Decompositions:
-    """Decompose for each row of `symbols`, which needs only the deciding ones.
+    """Decompose for each row of `symbols`, which needs only the deciding ones' signs.
 
     The appendix diagonalises a matrix AAᵀ. The singular values of A are the same thing without the
     squaring, so the rank is plain to see and K_V is not the small difference of two large numbers.
@@ -80,7 +81,7 @@ def decompose(window: Window, shared: SharedFactor, symbols: np.ndarray) -> Deco
     padding = max(size * instants - root.shape[2], 0)  # So that Q is square, whatever the rank.
     signed, centres = (np.pad(matrix, ((0, 0), (0, 0), (0, padding))) for matrix in (signed, centres))
     eigenvectors, scales, sources = np.linalg.svd(widen @ signed, full_matrices=False)
-    kept = scales > _RANK_TOLERANCE * np.abs(shared.matrix).max(initial=0)
+    kept = scales > RANK_TOLERANCE * np.abs(shared.matrix).max(initial=0)
     regression = centres @ _transposed(sources) * kept[:, None, :]
     directions, spreads, _ = np.linalg.svd(centres - regression @ sources, full_matrices=False)
     residual_root = (directions * spreads[:, None, :]) @ _transposed(directions)

@@ -2,40 +2,71 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from mlmray._kernels.arrays import GENERATORS, LANES, SYMBOL_ROWS, Detector, Groups, NoiseRows, Scratch, Sums
+from mlmray._kernels.arrays import (
+    GENERATORS,
+    ISI_ROWS,
+    LANES,
+    SYMBOL_ROWS,
+    Datapath,
+    Detector,
+    Groups,
+    NoiseRows,
+    Scratch,
+    Sums,
+)
 from mlmray._model.point import Point
 from mlmray._tables.decomposition import fixed_symbols, normals_needed
 from mlmray._tables.inputs import chain_states
 from mlmray._tables.noise_factor import SharedFactor, shared_factor
-from mlmray._tables.trellis import build_detector
-from mlmray._tables.window import Window
+from mlmray._tables.rounding import FieldLimits, field_limits, quantized, score_error, score_range, unit_of
+from mlmray._tables.trellis import Trellis, build_trellis, signal
+from mlmray._tables.window import Window, unit_sigma2
 
-# Rounding grows with the signal and the spread of L only with the noise, so high SNRs need more digits.
-SINGLE_PRECISION_UP_TO_DB = 30
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """A datapath in one precision, still without the detector's integers, which depend on the SNR."""
+
+    path: Datapath
+    limits: FieldLimits
 
 
 @dataclass(frozen=True)
 class LinkTables:
-    """`whole` is all blocks as one group, with the shared factor. Per block, it only lends `written`."""
+    """`whole` is all blocks as one group. Per block, it only lends `written`.
+
+    `folded` are the symbols that reach the single-precision fields through their group's `fields` alone.
+    """
 
     window: Window
     shared: SharedFactor
-    noise: NoiseRows
+    trellis: Trellis
+    single: Arithmetic
+    double: Arithmetic
     whole: Groups
-    detector: Detector
+    folded: np.ndarray
     scratch: Scratch
 
-    @property
-    def precision(self) -> np.dtype:
-        return self.scratch.work.dtype
-
-    def tie(self, sigma2: float) -> float:
-        """How near a threshold L must be to equal it: far over rounding, and far under any bound."""
-        return 2 / sigma2 * (1e-12 + 1e-10 * sigma2**0.5) if self.precision == np.float64 else 0.0
+    def datapath(self, arithmetic: Arithmetic, point: Point) -> tuple[Datapath, float]:
+        """For this point's SNR, and with the most by which rounding can move an L."""
+        path, trellis, sigma = arithmetic.path, self.trellis, math.sqrt(unit_sigma2(point))
+        integer = path.metrics.dtype
+        span = score_range(self.window, trellis, arithmetic.limits, sigma)
+        scale = 2.0 ** (8 * integer.itemsize - 1 - math.ceil(math.log2(span)))
+        gain = self.window.step * point.sigma2 / point.metric_variance / sigma**2
+        detector = path.detector._replace(
+            costs=quantized(trellis.costs, scale, integer),
+            offsets=quantized(trellis.offsets, scale, integer),
+            scale=scale,
+            gain=gain / scale,
+        )
+        error = score_error(self.window, trellis, arithmetic.limits, sigma, scale)
+        return path._replace(detector=detector), gain * error
 
 
 def _aligned(size: int, dtype: type[np.generic]) -> np.ndarray:
@@ -45,20 +76,44 @@ def _aligned(size: int, dtype: type[np.generic]) -> np.ndarray:
     return raw[start : start + len(raw) - 64].view(dtype)
 
 
-def build_link(point: Point, per_block: bool, precise: bool = False) -> LinkTables:
-    window = Window(point)
-    shared = shared_factor(window)
-    # Where L has atoms, a tie must be told from a near miss, which takes double precision.
-    has_atoms = shared.singular or (point.boundary == "free" and point.memory > 0)
-    precision: type[np.floating] = np.float64 if has_atoms or precise else np.float32
+def _isi_sums(isi: np.ndarray, matched_at: int) -> tuple[Sums, np.ndarray]:
+    rows = len(isi) if isi.any() else 0
+    padded = np.pad(isi[:rows], ((0, -rows % ISI_ROWS), (0, 0)))
+    weights = padded.reshape(-1, ISI_ROWS, isi.shape[1]).transpose(0, 2, 1)
+    used = np.asarray(weights.any(axis=2))
+    return Sums.of(used, SYMBOL_ROWS + LANES * np.arange(isi.shape[1]), matched_at), weights[used]
 
-    normals_at = SYMBOL_ROWS + LANES * len(window.symbol_times)
+
+def _fields(window: Window, folded: np.ndarray, matched_at: int) -> tuple[Sums, np.ndarray]:
+    """Each searched symbol's matched noise, plus what the symbols that are not `folded` add to it."""
+    weights = np.hstack([signal(window) * window.step / 2, np.eye(len(window.searched))])
+    symbols = window.symbol_index(window.block_times)
+    sources = np.hstack([SYMBOL_ROWS + LANES * symbols, matched_at + LANES * window.matched[1]])
+    varies = np.hstack([~np.isin(symbols, folded), np.ones(window.matched[1].shape, bool)])
+    used = (weights != 0) & varies[:, None]
+    return Sums.of(used, sources[:, None], LANES), np.broadcast_to(weights, used.shape)[used]
+
+
+def _arithmetic(
+    window: Window,
+    shared: SharedFactor,
+    trellis: Trellis,
+    isi: np.ndarray,
+    folded: np.ndarray,
+    per_block: bool,
+    real: type[np.floating],
+) -> Arithmetic:
+    point, matrix = window.point, shared.matrix
+    soft_at = SYMBOL_ROWS + LANES * len(window.symbol_times)
+    matched_at = soft_at + LANES * len(point.times)
+    normals_at = matched_at + LANES * (len(matrix) + ISI_ROWS)
     if per_block:
-        used = np.ones((len(shared.background), normals_needed(window)), bool)
-        factor, gates = np.zeros(0), np.zeros((0, 3))
+        # In double precision a draw gets its matched noise as it is set aside.
+        used = np.ones((len(matrix) * (real is np.float32), normals_needed(window)), bool)
+        factor, gates = np.zeros(used.size), np.zeros((0, 3))
     else:
-        used = np.abs(shared.matrix) > (1e-14 if has_atoms else 1e-10)
-        factor, times = shared.matrix[used], window.jitter_times
+        used = np.abs(matrix) > unit_of(real) / 4 * np.abs(matrix).max(axis=1, keepdims=True, initial=0)
+        factor, times = matrix[used], window.jitter_times
         gates = np.column_stack(
             [
                 normals_at + LANES * (shared.background.shape[1] + np.arange(len(times))),
@@ -67,31 +122,65 @@ def build_link(point: Point, per_block: bool, precise: bool = False) -> LinkTabl
             ]
         )
     normals = used.shape[1]
-    matched_at = normals_at + LANES * normals
     sums = Sums.of(used, normals_at + LANES * np.arange(normals), matched_at)
-    fixed = fixed_symbols(window) if per_block else np.zeros(0, int)
-    detector, size = build_detector(window, fixed, matched_at, precision)
-    varying = np.setdiff1d(np.arange(len(window.symbol_times)), fixed)
+    isi_sums, isi_weights = _isi_sums(isi * window.step / 2, matched_at)
+    noise = NoiseRows(
+        normals_at,
+        normals,
+        gates.astype(np.uint32),
+        sums,
+        factor.astype(real),
+        isi_sums,
+        isi_weights.astype(real),
+    )
+    fields, weights = _fields(window, folded, matched_at)
+    centres = SYMBOL_ROWS + LANES * window.symbol_index(np.array(point.times))
+    detector = Detector(
+        fields=fields,
+        weights=weights.astype(real),
+        searched=len(window.searched),
+        rows=trellis.rows,
+        costs=trellis.costs,
+        best=trellis.best,
+        offsets=trellis.offsets,
+        centres=centres.astype(np.uint32),
+        soft=soft_at,
+        scale=1.0,
+        gain=1.0,
+    )
+    metrics = _aligned(trellis.size, np.int32 if real is np.float32 else np.int64)
+    path = Datapath(_aligned(normals_at + LANES * normals, real), metrics, noise, detector)
+    return Arithmetic(path, field_limits(window, matrix, None if per_block else used, isi, real))
+
+
+def build_link(point: Point, per_block: bool) -> LinkTables:
+    window = Window(point)
+    shared, trellis, symbols = shared_factor(window), build_trellis(window), len(window.symbol_times)
+    isi, none = window.through(window.residual, window.symbol_times), np.zeros(0, int)
+    # A group fixes only signs, and residual ISI needs every symbol's row.
+    folded = fixed_symbols(window) if per_block and point.levels == 2 and not isi.any() else none
+    single = _arithmetic(window, shared, trellis, isi, folded, per_block, np.float32)
+    double = _arithmetic(window, shared, trellis, isi, none, per_block, np.float64)
+    varying = np.setdiff1d(np.arange(symbols), folded)
     whole = Groups(
         draws=np.zeros(1, np.int64),
-        symbols=np.zeros((1, len(window.symbol_times)), np.int8),
-        fields=np.zeros((1, window.matched[1].size), precision),
+        symbols=np.zeros((1, symbols), np.int8),
+        fields=np.zeros((1, window.matched[1].size), np.float32),
         written=np.union1d(varying, window.symbol_index(np.array(point.times))).astype(np.uint32),
         factor_of=np.zeros(1, np.intp),
-        factors=factor[None].astype(precision),
+        factors=np.zeros((0, 0)),
     )
 
-    # Enough for half a word a normal or coded symbol, or a word a level of the graph of rivals.
+    # Enough for half a word a normal or coded symbol, or three words a row of independent symbols.
     words = _aligned(
-        max(2 * len(window.symbol_times), LANES // 2 * (normals + 1)) + 2 * GENERATORS, np.uint64
+        max(3 * symbols, LANES // 2 * (single.path.noise.normals + 1)) + 2 * GENERATORS, np.uint64
     )
     scratch = Scratch(
-        work=_aligned(size, precision),
+        work=single.path.work,
         words=words,
         half_words=words.view(np.uint32),
         occupied=np.zeros(chain_states(point.code), np.uint64),
         cells=_aligned(LANES * len(point.times), np.uint32),
         slots=np.zeros(len(point.times), np.uint32),
     )
-    noise = NoiseRows(normals_at, normals, gates.astype(np.uint32), sums)
-    return LinkTables(window, shared, noise, whole, detector, scratch)
+    return LinkTables(window, shared, trellis, single, double, whole, folded, scratch)

@@ -1,8 +1,8 @@
 """The linear algebra of one window, and where a point's windows lie in time.
 
-Taps are scaled to unit energy throughout, which leaves L as it is and makes σ² the inverse of the SNR.
-A candidate c has the score c·y − ½cᵀJc, where y is the output of the matched filter and J its Gram
-matrix. L is the best wrong score less the best right one, over σ².
+The target is scaled to unit energy throughout, and the noise with it, which leaves L as it is. A candidate
+c has the score c·y − ½cᵀJc, where y is the output of the matched filter and J its Gram matrix. L is the
+best wrong score less the best right one, over the metric's variance.
 """
 
 from __future__ import annotations
@@ -19,12 +19,12 @@ CodeState = tuple[int, frozenset[int]] | None
 
 
 def without_snr(point: Point) -> Point:
-    """What all points that differ only in SNR share, and so the key of their tables."""
-    return replace(point, snr_db=0.0)
+    """The key of a point's tables, which all SNRs share unless a receiver may be designed for each."""
+    return point if point.has_receiver else replace(point, snr_db=0.0)
 
 
 def unit_sigma2(point: Point) -> float:
-    return 10 ** (-point.snr_db / 10)
+    return point.sigma2 / sum(tap * tap for tap in point.receiver.target)
 
 
 class Window:
@@ -36,6 +36,11 @@ class Window:
         self.length = 2 * self.centre + 1
         margin = 0 if point.boundary == "free" else point.memory
         self.searched = range(margin, self.length - margin)
+        self.step = 2 / (point.levels - 1)
+        self._norm = float(np.linalg.norm(point.receiver.target))
+        self.target = np.array(point.receiver.target) / self._norm
+        # How far apart two symbols can share an output. Zeros at the target's ends do not count.
+        self.reach = int(np.ptp(np.flatnonzero(self.target)))
 
     @property
     def nbytes(self) -> int:
@@ -45,10 +50,9 @@ class Window:
     @cached_property
     def response(self) -> np.ndarray:
         """From a block to its noiseless outputs (H + T)."""
-        taps = np.array(self.point.taps)
         outputs = np.arange(self.length - self.point.memory)
         response = np.zeros((len(outputs), self.length))
-        for delay, tap in enumerate(taps / np.linalg.norm(taps)):
+        for delay, tap in enumerate(self.target):
             response[outputs, outputs + self.point.memory - delay] = tap
         return response
 
@@ -65,15 +69,36 @@ class Window:
         return bool(states), None if position == self.centre + self.point.m else (symbol, states)
 
     @cached_property
+    def jitter_pulse(self) -> np.ndarray:
+        """After the equaliser: entry i multiplies the jitter at t + delay − i in the output at t."""
+        point = self.point
+        pulse = point.noise.scaled_pulse(point.code.transition_rate)
+        return np.convolve(pulse, point.receiver.equalizer) if len(pulse) else pulse
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        """The ISI that the target does not explain, with entries as for `jitter_pulse`."""
+        return self.point.residual / self._norm
+
+    def _times_under(self, pulse: np.ndarray) -> np.ndarray:
+        delays = np.flatnonzero(pulse) - self.point.receiver.delay
+        return np.unique(np.subtract.outer(self.point.sample_times, delays))
+
+    def through(self, pulse: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The matrix from values at these times, through such a pulse, to the matched filter's outputs."""
+        delays = np.subtract.outer(self.point.sample_times + self.point.receiver.delay, times)
+        return self.matched[0] @ np.append(pulse, 0)[np.where(delays < 0, -1, np.minimum(delays, len(pulse)))]
+
+    @cached_property
     def jitter_times(self) -> np.ndarray:
         """The times whose transitions add noise to some sample."""
-        delays = np.flatnonzero(self.point.noise.jitter_pulse)
-        return np.unique(np.subtract.outer(self.point.sample_times, delays))
+        return self._times_under(self.jitter_pulse)
 
     @cached_property
     def symbol_times(self) -> np.ndarray:
         """The times of all symbols that matter, in order."""
-        return np.unique(np.concatenate([self.block_times.ravel(), self.jitter_times, self.jitter_times - 1]))
+        outside = self.jitter_times, self.jitter_times - 1, self._times_under(self.residual)
+        return np.unique(np.concatenate([self.block_times.ravel(), *outside]))
 
     @cached_property
     def block_times(self) -> np.ndarray:
