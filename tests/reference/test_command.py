@@ -42,3 +42,21 @@ def test_a_shortened_check_says_so(store, capsys, monkeypatch):
     monkeypatch.setattr(verify, "_MOST_WORK", 0)
     assert command.verify_store(store, None, 0)
     assert "only 1,000 windows, to save time; --windows 260000" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"modulation": "PAM4", "snr_db": 14, "equalizer": "mmse(5)", "target": ["gpr(1)", "gpr(2)"]},
+        {"modulation": "PAM8", "snr_db": 20, "target": [1, 0.6], "boundary": "free", "times": [0, 1]},
+        {"channel": "perpendicular(2)", "equalizer": "mmse(9,4)", "target": "gpr(3)", "noise": "media"},
+        {"channel": [1, 0.9999999999], "snr_db": 20, "m": 1, "boundary": "free"},
+    ],
+)
+def test_the_estimators_links_pass(model, tmp_path, capsys):
+    document = SWEEP | {"model": {"channel": [0.1, 1, 0.6, 0.1], "snr_db": 8, "m": 2} | model}
+    if "noise" in model:
+        document["noises"] = {"media": {"jitter_share": 0.8}}
+    fill_store(document, tmp_path / "store")
+    assert command.verify_store(str(tmp_path / "store"), 100_000, 0)
+    assert capsys.readouterr().out.endswith("points passed.\n")
