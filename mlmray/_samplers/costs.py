@@ -58,14 +58,14 @@ def draw_seconds(point: Point) -> float:
     symbols = _covered(point.times, searched + max(2 * point.memory, isi, jitter))
     terms = rows * (min(band, rows / 2) + jitter + isi) + instants * searched * (2 * point.memory + 2)
     # A trellis with hundreds of states leaves the fastest cache.
-    branch = 0.03 if _branches(point) <= 128 else 0.07
-    nanoseconds = 2 * instants + 0.4 * normals + symbols * (0.3 if point.code.constrains else 0.04)
-    return 1e-9 * (nanoseconds + 0.02 * terms + instants * searched * _branches(point) * branch)
+    branch = 0.04 if _branches(point) <= 128 else 0.06
+    nanoseconds = 5 * instants + 0.45 * normals + symbols * (1.2 if point.code.constrains else 0.05)
+    return 1e-9 * (nanoseconds + 0.03 * terms + instants * searched * _branches(point) * branch)
 
 
 def table_seconds(point: Point) -> float:
     """To build the tables, which Python does branch by branch."""
-    return 0.004 + 7e-6 * _searched(point) * _branches(point) + 1e-9 * len(point.sample_times) ** 3
+    return 0.004 + 1e-5 * _searched(point) * _branches(point) + 1e-9 * len(point.sample_times) ** 3
 
 
 @lru_cache(maxsize=4096)

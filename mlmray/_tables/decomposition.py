@@ -10,7 +10,7 @@ from mlmray._tables.noise_factor import SharedFactor
 from mlmray._tables.window import Window
 
 # Of the largest entry. What is dropped under it counts as rounding.
-RANK_TOLERANCE = 1e-14
+RANK_TOLERANCE = 4e-15
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def field_limits(
     if used is None:
         terms = normals_needed(window)
         sizes = math.sqrt(terms) * deviations
-        dropped = _LARGEST_SUM * terms * (RANK_TOLERANCE + 8 * making) * deviations.max(initial=0)
+        dropped = _LARGEST_SUM * (RANK_TOLERANCE + 4 * math.sqrt(terms) * making) * deviations.max(initial=0)
     else:
         terms, sizes = used.sum(axis=1), np.abs(factor).sum(axis=1)
         dropped = _LARGEST_SUM * np.linalg.norm(factor * ~used, axis=1)
