@@ -9,6 +9,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import forecast
 import kernel
 import peer
 import rare
@@ -25,6 +26,7 @@ SECTIONS = {
     "ray": service.through_ray,
     "start": service.start_up,
     "sweeps": service.shipped_sweeps,
+    "plan": forecast.against_runs,
 }
 
 

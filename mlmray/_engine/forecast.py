@@ -2,78 +2,78 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
-from dataclasses import dataclass, field
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
 
+from mlmray._engine.jobs import Result
+from mlmray._engine.ledger import Ledger, job_overhead
+from mlmray._engine.pilot import Cost, cost_of, spread
 from mlmray._engine.rules import rule_for
-from mlmray._model.point import Point
+from mlmray._engine.worker import Worker
 from mlmray._model.sweep import Sweep
-from mlmray._samplers.cache import Cache
-from mlmray._samplers.costs import counting_cost
-from mlmray._samplers.event_graph import obstacle
-from mlmray._samplers.proposal import find_tilts
-from mlmray._samplers.roster import survey
 from mlmray._statistics.record import Record
-from mlmray._statistics.stopping import Rule
 
 _SAMPLED_POINTS = 64
-_TYPICAL_ERROR_OVER_SCALE = 0.04
+_PILOT_SECONDS = 2.0
 
 
-@dataclass
+@dataclass(frozen=True)
 class Forecast:
-    """Totals for the sweep, from a sample of its points if they are many."""
+    """Totals for the missing work. `sample` has the points that they come from."""
 
-    draws: float = 0.0
-    seconds: float = 0.0
-    decompositions: Counter[str] = field(default_factory=Counter)
-    estimators: Counter[str] = field(default_factory=Counter)
-    obstacles: set[str] = field(default_factory=set)
-    # For points that must count their errors: draws and seconds, each times the error probability.
-    draws_times_error: float = 0.0
-    seconds_times_error: float = 0.0
-    sampled: int = 0
-
-    def add(self, sweep: Sweep, rule: Rule, point: Point, cache: Cache) -> None:
-        (schedule, per_block), relative = counting_cost(point, sweep.decomposition), rule.stop.relative
-        record = Record()
-        for stream, settings in survey(sweep, point, cache).items() if relative else ():
-            record.sample(stream).settings = settings
-        standing = rule.standing(point, record)
-        draws = [float(schedule.batch_end_from(rule.needed))]
-        if relative is not None and rule.target:
-            errors_needed = 2 * rule.target.evidence / relative**2
-            if len(standing.sources) > 1:
-                draws.append(errors_needed / _TYPICAL_ERROR_OVER_SCALE)
-            else:
-                # Without a better guess, take the error probability of a channel with no ISI.
-                guess = math.erfc(math.sqrt(10 ** (point.snr_db / 10) / 2)) / 2
-                if tilts := find_tilts(point, cache):
-                    guess = min(tilts.scale * _TYPICAL_ERROR_OVER_SCALE, 0.1)
-                else:
-                    self.obstacles.add(obstacle(point) or "its trellis of block pairs would be too large")
-                    self.draws_times_error = errors_needed
-                    self.seconds_times_error = max(
-                        self.seconds_times_error, errors_needed * schedule.seconds_a_draw
-                    )
-                until = min(errors_needed / max(guess, 1e-300), rule.target.evidence / rule.target.floor)
-                draws[0] = max(draws[0], until)
-        for source, count in zip(standing.sources, draws, strict=True):
-            capped = min(count, standing.cap(source))
-            self.draws += capped
-            self.seconds += capped * source.schedule.seconds_a_draw
-        self.decompositions["per-block" if per_block else "shared"] += 1
-        self.estimators["importance sampling" if len(draws) > 1 else "counting"] += 1
-        self.sampled += 1
+    draws: float
+    seconds: float
+    at_least: bool
+    sample: list[Cost]
+    warnings: list[str]
 
 
-def forecast(sweep: Sweep) -> Forecast:
-    rule, cache, total = rule_for(sweep), Cache(), Forecast()
-    # Steps of the golden ratio fall evenly on every axis, which a regular stride does not.
-    spread = {int(i * 0.6180339887 % 1 * sweep.size) for i in range(_SAMPLED_POINTS)}
-    for index in range(sweep.size) if sweep.size <= _SAMPLED_POINTS else sorted(spread):
-        total.add(sweep, rule, sweep.point(index), cache)
-    total.draws *= sweep.size / total.sampled
-    total.seconds *= sweep.size / total.sampled
-    return total
+def _run_pilot(sweep: Sweep, unfinished: Mapping[int, bytes | None]) -> tuple[list[Cost], list[str]]:
+    """Its clock starts after the first point, which may have to load or compile the kernels."""
+    ledger, worker = Ledger(sweep, unfinished), Worker(sweep)
+    pilot, began = ledger.pilot, time.process_time()
+    surveys: dict[int, float] = {}
+    while pilot.pending and (not pilot.costs or time.process_time() < began + _PILOT_SECONDS):
+        is_first = not pilot.costs
+        for job in ledger.assign(0.02):
+            if job.index in pilot.pending:
+                try:
+                    result = worker.run(job)
+                except Exception as error:
+                    result = Result(job, failure=f"{type(error).__name__}: {error}")
+                if job.stream is None:
+                    surveys[job.index] = result.cpu_seconds
+                ledger.fold(result)
+        if is_first:
+            began = time.process_time()
+    warnings = [*ledger.take_notices(), *(pilot.warnings() if pilot.pending else ())]
+    for cost in pilot.costs:
+        cost.seconds += surveys.get(cost.index, 0)
+    failed = [cost for cost in pilot.costs if cost.standing.record.failure][:1]
+    warnings += [
+        f"The pilot failed at {sweep.describe(c.index)}: {c.standing.record.failure}" for c in failed
+    ]
+    return pilot.costs, warnings
+
+
+def forecast(sweep: Sweep, unfinished: Mapping[int, bytes | None]) -> Forecast:
+    """`unfinished` has the saved record, if any, of each point to run."""
+    costs: list[Cost] = []
+    warnings: list[str] = []
+    if sweep.stop.relative is None:
+        rule = rule_for(sweep)
+        for index in spread(list(unfinished), _SAMPLED_POINTS):
+            record = Record.from_bytes(saved) if (saved := unfinished[index]) else Record()
+            draws = {stream: sample.draws for stream, sample in record.samples.items()}
+            costs.append(cost_of(index, rule.standing(sweep.point(index), record), draws))
+    else:
+        costs, warnings = _run_pilot(sweep, unfinished)
+    weight = len(unfinished) / max(len(costs), 1)
+    return Forecast(
+        weight * sum(cost.draws for cost in costs),
+        weight * sum(cost.seconds + job_overhead(sweep) for cost in costs),
+        any(cost.at_least for cost in costs),
+        costs,
+        warnings,
+    )

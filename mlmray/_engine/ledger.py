@@ -5,13 +5,14 @@ Because the fold is in order, neither a slow worker nor a repeated job can chang
 
 from __future__ import annotations
 
-from collections import deque
+import heapq
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mlmray._engine.jobs import Job, Progress, Result
+from mlmray._engine.pilot import Pilot, cost_of, pilot_draws, spread
 from mlmray._engine.rules import rule_for
 from mlmray._model.sweep import Sweep
 from mlmray._samplers.roster import reopen
@@ -23,6 +24,10 @@ _SHORTEST_SHARE = 0.02
 # What a job costs beyond its draws. The second also keeps a bundle's tallies to tens of megabytes.
 _SECONDS_A_JOB, _SECONDS_A_COUNTER = 0.001, 1e-7
 _SAMPLED_POINTS = 64
+
+
+def job_overhead(sweep: Sweep) -> float:
+    return _SECONDS_A_JOB + _SECONDS_A_COUNTER * sweep.outputs.size
 
 
 @dataclass
@@ -40,6 +45,7 @@ class _Queue:
 class _Open:
     standing: Standing
     queues: dict[int, _Queue] = field(default_factory=dict)
+    saved_draws: dict[int, int] = field(default_factory=dict)
 
     @property
     def record(self) -> Record:
@@ -50,8 +56,11 @@ class Ledger:
     def __init__(self, sweep: Sweep, unfinished: Mapping[int, bytes | None]) -> None:
         """`unfinished` has the saved record, if any, of each point to run."""
         self._sweep, self._rule = sweep, rule_for(sweep)
-        self._job_overhead = _SECONDS_A_JOB + _SECONDS_A_COUNTER * sweep.outputs.size
-        self._waiting = deque(unfinished.items())
+        self._job_overhead = job_overhead(sweep)
+        self.pilot, self._waiting = Pilot(sweep, list(unfinished)), dict(unfinished)
+        # A heap of places and points. The pilot's points come first, and then again in their turn.
+        early = {index: -place for place, index in enumerate(reversed(self.pilot.pending), 1)}
+        self._order = sorted((early.get(index, index), index) for index in unfinished)
         self._open: dict[int, _Open] = {}
         self._has_work: dict[int, None] = {}
         self._changed: set[int] = set()
@@ -59,10 +68,9 @@ class Ledger:
         self._draws, self._work_done = 0, 0.0
         self._notices: list[str] = []
         self._retired: set[str] = set()
-        sample = list(self._waiting)[:: len(self._waiting) // _SAMPLED_POINTS + 1]
-        self._work_a_point = sum(self._work_left(self._load(*saved)) for saved in sample) / max(
-            len(sample), 1
-        )
+        sample = spread(list(unfinished), _SAMPLED_POINTS)
+        work = sum(self._work_left(self._load(index, unfinished[index])) for index in sample)
+        self._work_a_point = work / max(len(sample), 1)
 
     @property
     def unfinished(self) -> int:
@@ -105,7 +113,8 @@ class Ledger:
         """The records that changed since they were last taken."""
         records, self._finished = self._finished, {}
         if running_too:
-            records |= {index: self._open[index].record.to_bytes() for index in self._changed}
+            for index in self._changed:
+                records[index] = self._waiting.get(index) or self._open[index].record.to_bytes()
             self._changed = set()
         return records
 
@@ -114,6 +123,8 @@ class Ledger:
         return Progress(self.unfinished, self._draws, self._work_done, left, self.take_notices())
 
     def take_notices(self) -> tuple[str, ...]:
+        for index, entry in self._open.items():
+            self._notices += self.pilot.watch(index, entry.standing)
         notices, self._notices = tuple(self._notices), []
         return notices
 
@@ -123,16 +134,19 @@ class Ledger:
         return _Open(self._rule.standing(self._sweep.point(index), record))
 
     def _admit(self) -> Job | None:
-        index, saved = self._waiting.popleft()
+        _, index = heapq.heappop(self._order)
+        saved = self._waiting.pop(index)
         entry = self._open[index] = self._load(index, saved)
-        if saved and entry.standing.status in FINISHED:
-            self._close(index)
-            return None
-        if saved:
+        is_finished = bool(saved) and entry.standing.status in FINISHED
+        if saved and not is_finished:
             self._reopen(index, entry)
-        if entry.standing.needs_survey:
+        entry.saved_draws = {stream: sample.draws for stream, sample in entry.record.samples.items()}
+        if is_finished:
+            self._close(index)
+        elif entry.standing.needs_survey:
             return Job(index)
-        self._start(index)
+        else:
+            self._start(index)
         return None
 
     def _reopen(self, index: int, entry: _Open) -> None:
@@ -155,10 +169,27 @@ class Ledger:
                 sample.drop_tail()
             sample.first_look = entry.standing.first_look(source)
             if entry.standing.verdict(source) is None:
-                entry.queues[source.stream] = _Queue(source, sample.draws, entry.standing.goal(source))
+                entry.queues[source.stream] = _Queue(source, sample.draws, self._goal(index, source))
         self._has_work[index] = None
+        self._review(index)
+
+    def _goal(self, index: int, source: Source) -> int:
+        standing = self._open[index].standing
+        if index not in self.pilot.pending:
+            return standing.goal(source)
+        return min(standing.goal(source), pilot_draws(source)) if standing.looks_at_data(source) else 0
+
+    def _review(self, index: int) -> None:
+        """Close a point that is finished, and send one whose pilot is over back to wait for its turn."""
+        entry = self._open[index]
+        last = entry.standing.sources[-1]
         if not entry.queues:
             self._close(index)
+        elif index in self.pilot.pending and (
+            last.stream not in entry.queues or entry.record.sample(last.stream).draws >= pilot_draws(last)
+        ):
+            self._waiting[index] = self._leave(index)
+            heapq.heappush(self._order, (index, index))
 
     def _next_job(self, seconds: float, workers: int) -> Job | None:
         index = next(iter(self._has_work))
@@ -198,16 +229,22 @@ class Ledger:
             self._work_done += draws * queue.source.schedule.seconds_a_draw
             if entry.standing.verdict(queue.source):
                 del entry.queues[queue.source.stream]
-                if not entry.queues:
-                    self._close(job.index)
-                return
-        if job.split_at_looks or sample.draws >= queue.goal:
-            queue.goal = max(queue.goal, entry.standing.goal(queue.source))
-            self._has_work[job.index] = None
+                break
+        else:
+            if job.split_at_looks or sample.draws >= queue.goal:
+                queue.goal = max(queue.goal, self._goal(job.index, queue.source))
+                self._has_work[job.index] = None
+        self._review(job.index)
+
+    def _leave(self, index: int) -> bytes:
+        entry = self._open.pop(index)
+        self._has_work.pop(index, None)
+        if index in self.pilot.pending:
+            self._notices += self.pilot.hear(cost_of(index, entry.standing, entry.saved_draws))
+        return entry.record.to_bytes()
 
     def _close(self, index: int) -> None:
-        self._finished[index] = self._open.pop(index).record.to_bytes()
-        self._has_work.pop(index, None)
+        self._finished[index] = self._leave(index)
         self._changed.discard(index)
 
     def _work_left(self, entry: _Open) -> float:

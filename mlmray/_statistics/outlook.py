@@ -61,6 +61,8 @@ class Target:
         return self._draws(estimate, low, high, estimate.squares is None, self.evidence) > MOST_DRAWS
 
     def outlook(self, estimate: Estimate, bounds: Bounds) -> Outlook:
+        if self.verdict(bounds):
+            return Outlook(0)
         total, trials, scale = map(_number, (estimate.total, estimate.trials, estimate.scale))
         if estimate.statistical or not scale:
             value, upper = _number(bounds.value), _number(bounds.upper)

@@ -65,7 +65,9 @@ class Standing:
 
     def __init__(self, rule: Rule, record: Record, sources: Sequence[Source]) -> None:
         self._rule, self._stop, self.record, self.sources = rule, rule.stop, record, sources
+        # Each with the draws that it is for.
         self._allowed = 0, 0.0
+        self._headlines: dict[int, tuple[Estimate, Bounds]] = {}
         self._status_of_format_1 = None
         if record.is_format_1 and not self.needs_survey:
             self._status_of_format_1 = _overall(
@@ -124,9 +126,17 @@ class Standing:
         return bounds
 
     def _headline(self, source: Source) -> tuple[Estimate, Bounds]:
+        """For the last sampler."""
         sample = self._sample(source)
-        estimate = source.headline(sample.tally, sample.draws)
-        return estimate, self._bounded(source, self._rule.budget.headline, estimate)
+        if sample.draws not in self._headlines:
+            estimate = source.headline(sample.tally, sample.draws)
+            bounds = self._bounded(source, self._rule.budget.headline, estimate)
+            self._headlines = {sample.draws: (estimate, bounds)}
+        return self._headlines[sample.draws]
+
+    def headline_upper(self) -> float:
+        last = self.sources[-1]
+        return self._headline(last)[1].upper.item() if self._sample(last).draws else 1.0
 
     def bounds(self) -> dict[str, Bounds]:
         """Of every variable that has draws."""

@@ -135,13 +135,23 @@ def test_plan_foresees_the_draws(cli):
     assert f"about {int(mlmray.evaluate(ROOT / 'sweeps/corr.toml').draws.sum()) / 1e6:.3g}M" in out
 
 
-def test_plan_says_where_importance_sampling_does_not_apply(cli, tmp_path):
+def test_plan_names_the_sampler(cli, tmp_path):
     rare = GOOD.replace("snr_db = 5", 'snr_db = 16\nboundary = "known"')
     (tmp_path / "a.toml").write_text(rare + "[stop]\nrelative = 0.1")
-    (tmp_path / "b.toml").write_text(rare + "times = [0, 1]\n[stop]\nrelative = 0.1")
     assert "p_error by     importance sampling" in cli("plan", "a.toml")[1]
     assert "warning" not in cli("plan", "a.toml")[1]
-    assert "does not apply (it covers one instant)" in cli("plan", "b.toml")[1]
+
+
+def test_plan_counts_only_the_missing_work(cli, tmp_path):
+    text = '[model]\nchannel = "PR1"\nm = 2\nsnr_db = {}\n[stop]\nepsilon = 0.01\n'
+    (tmp_path / "a.toml").write_text(text.format("[3]"))
+    (tmp_path / "b.toml").write_text(text.format("[3, 4]"))
+    fill_store(tmp_path / "a.toml", "s")
+    assert "time           none" in cli("plan", "a.toml", "--output", "s")[1]
+    out = cli("plan", "b.toml", "--output", "s")[1]
+    assert "1 of 2 points are left" in out
+    assert "draws          about 32.8k" in out
+    assert "decomposition  per-block" in out
 
 
 def test_plot_selects_and_saves(cli, tmp_path):
