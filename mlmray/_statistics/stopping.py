@@ -195,7 +195,9 @@ class Standing:
 
     @property
     def status(self) -> str:
-        status = self._status_of_format_1 or _overall(map(self.verdict, self.sources))
+        status = self._status_of_format_1
+        if not self.record.is_format_1:  # Otherwise today's rule must wait until the record is reopened.
+            status = _overall(map(self.verdict, self.sources))
         if status is None or self.needs_survey:
             return "failed" if self.record.failure else "running" if self.record.draws else "pending"
         return status
