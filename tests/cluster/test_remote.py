@@ -6,12 +6,11 @@ import subprocess
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import mlmray
 from mlmray._results import lock
 from mlmray._results.location import locate
-from tests.cluster.support import BIN, Run, kill_tree, saved_draws
+from tests.cluster.support import BIN, Run
 from tests.helpers import assert_same_numbers, fill_store, run_cli
 
 SMALL = {"model": {"channel": "PR1", "snr_db": [3, 5], "m": 2}, "stop": {"epsilon": 0.005}}
@@ -86,23 +85,6 @@ def test_submit_runs_the_sweep_as_a_job(cluster, s3, tmp_path):
     assert job["status"] == "SUCCEEDED", job
     assert "converged" in run_cli(*advice["fetch"][1:]).stdout
     assert_same_numbers(mlmray.open_results(store), expected)
-
-
-def test_a_sweep_on_s3_is_killed_and_resumed(cluster, s3, tmp_path):
-    sweep, store = SMALL | {"stop": {"epsilon": 1.2e-4}}, f"{s3}/killed.zarr"
-    quick = (
-        "import mlmray._cluster.driver as driver; driver.CHECKPOINT_SECONDS = 0.3\n"
-        "import mlmray._results.lock as lock; lock.LEASE_SECONDS = 3"
-    )
-    run = cluster.run(tmp_path, sweep, store, "--workers", "1", prelude=quick)
-    run.until_checkpoint()
-    kill_tree(run.process)
-    expected = mlmray.evaluate(sweep)
-    assert 0 < saved_draws(store) < expected.draws.sum()
-    run = cluster.run(tmp_path, sweep, store, prelude=quick)
-    assert_same_numbers(run.finish(), expected)
-    assert "Continuing" in run.log
-    assert_same_numbers(xr.open_zarr(store), expected)
 
 
 def test_every_command_reads_s3_and_a_store_there_is_extended(s3, tmp_path):

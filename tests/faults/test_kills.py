@@ -4,9 +4,10 @@ import os
 import signal
 
 import pytest
+import xarray as xr
 
 import mlmray
-from tests.cluster.support import saved_draws, signal_tree
+from tests.cluster.support import kill_tree, saved_draws, signal_tree
 from tests.helpers import assert_same_numbers
 
 # Several seconds of both kinds of draws, so that every fault comes in mid-run.
@@ -124,3 +125,21 @@ def test_points_that_keep_failing_are_marked_and_the_rest_finish(cluster, tmp_pa
     assert "ZeroDivisionError" in result.failure.values[1]
     assert_same_numbers(result.sel(snr_db=[3, 4]), expected.sel(snr_db=[3, 4]))
     assert_same_numbers(cluster.run(tmp_path, sweep, tmp_path / "s").finish(), expected)
+
+
+def test_a_sweep_on_s3_is_killed_and_resumed(cluster, s3, tmp_path):
+    model = {"channel": "PR1", "snr_db": [3, 5], "m": 2}
+    sweep, store = {"model": model, "stop": {"epsilon": 1.2e-4}}, f"{s3}/killed.zarr"
+    quick = (
+        "import mlmray._cluster.driver as driver; driver.CHECKPOINT_SECONDS = 0.3\n"
+        "import mlmray._results.lock as lock; lock.LEASE_SECONDS = 3"
+    )
+    run = cluster.run(tmp_path, sweep, store, "--workers", "1", prelude=quick)
+    run.until_checkpoint()
+    kill_tree(run.process)
+    expected = mlmray.evaluate(sweep)
+    assert 0 < saved_draws(store) < expected.draws.sum()
+    run = cluster.run(tmp_path, sweep, store, prelude=quick)
+    assert_same_numbers(run.finish(), expected)
+    assert "Continuing" in run.log
+    assert_same_numbers(xr.open_zarr(store), expected)
