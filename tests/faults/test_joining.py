@@ -24,7 +24,8 @@ IMPATIENT_CLIENT = "import os; os.environ['RAY_CLIENT_INITIAL_CONNECTION_TIMEOUT
 IMPATIENT_CLIENT += "os.environ['RAY_CLIENT_MAX_CONNECTION_TIMEOUT_S'] = '1'"
 WRONG_TOKEN = "import os; os.environ['RAY_AUTH_TOKEN'] = '0' * 64"
 NO_TOKEN = "import os; os.environ.pop('RAY_AUTH_TOKEN', None)"
-NO_CLUSTER_HERE = "import ray._private.services as services; services.find_gcs_addresses = set\n"
+NO_CLUSTER_HERE = "import ray._private.services as services\n"
+NO_CLUSTER_HERE += "services._find_address_from_flag = lambda _: []\n"
 NO_CLUSTER_HERE += "services.find_bootstrap_address = lambda _: None"
 CASES = {
     "ray": ("{address}", OTHER_RAY, ["has Ray 2.0.1", f"pip install 'ray=={ray.__version__}'"]),
