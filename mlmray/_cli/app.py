@@ -77,7 +77,7 @@ def sweep(
     from mlmray._spec import load_sweep
 
     try:
-        location = run_sweep(load_sweep(file), output, address, workers, restart)
+        location = run_sweep(load_sweep(file, _warn), output, address, workers, restart)
     except KeyboardInterrupt:
         _leave(
             130, "Interrupted. The same command continues from here" + ", without --restart" * restart + "."
@@ -93,7 +93,7 @@ def plan(file: SweepFile, output: Output = None) -> None:
     from mlmray._cli.plan import print_plan
     from mlmray._spec import load_sweep
 
-    print_plan(load_sweep(file), output)
+    print_plan(load_sweep(file, _warn), output)
 
 
 @app.command()
@@ -188,7 +188,11 @@ def submit(
     from mlmray._cli.submit import submit_sweep
     from mlmray._spec import load_sweep
 
-    submit_sweep(load_sweep(file), address, output, workers, restart)
+    submit_sweep(load_sweep(file, _warn), address, output, workers, restart)
+
+
+def _warn(message: str) -> None:
+    print(f"warning: {printable_lines(message)}", file=sys.stderr)
 
 
 def _leave(code: int, message: str) -> NoReturn:

@@ -1,18 +1,21 @@
 """The [model] table, as the axes of a sweep."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, get_args
 
+from mlmray._errors import InputError
 from mlmray._model.channel import MODULATIONS
 from mlmray._model.noise import WHITE, Autocorrelation, Noise
 from mlmray._model.point import Boundary
 from mlmray._model.sweep import Axis, Label
 from mlmray._spec import limits
+from mlmray._spec.aliases import MODULATION_ALIASES, NOISE_ALIASES
 from mlmray._spec.channels import Channels
 from mlmray._spec.codes import read_code
+from mlmray._spec.doubts import doubt
 from mlmray._spec.keys import read_table
-from mlmray._spec.lists import is_list, items
+from mlmray._spec.lists import column, from_label, is_list, items
 from mlmray._spec.messages import refusal, show
 from mlmray._spec.noises import noise_document
 from mlmray._spec.receivers import read_equalizer, read_target
@@ -24,7 +27,7 @@ _REQUIRED = {"channel": '"PR2"', "snr_db": "5", "m": "5"}
 _DEFAULTS = {"noise": "white", "code": "none", "code_aware": True, "times": [0], "boundary": "ones"}
 _FIELDS = {"channel": "taps", "modulation": "levels", "rho": "noise"}
 _TAP_KEYS = ("channel", "target", "equalizer")
-_MODULATIONS = Names(MODULATIONS)
+_MODULATIONS = Names(MODULATIONS, aliases=MODULATION_ALIASES)
 _BOUNDARIES = Names({name: name for name in get_args(Boundary)})
 _NO_CORRELATION = Axis("rho", None, (0.0,), (0.0,), swept=False)
 
@@ -36,6 +39,8 @@ def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[
             raise refusal("[model]", f"{key} is missing; add it under [model], as in {key} = {example}")
     if "snr_db" in given and "noise_rms" in given:
         raise refusal("[model]", "snr_db and noise_rms both set the size of the noise; keep one")
+    if (show(plain(given.get("rho"))), show(plain(given.get("noise")))) == ("0", '"white"'):
+        del given["rho"], given["noise"]  # As a dataset labels a sweep that has neither.
     if "rho" in given and "noise" in given:
         raise refusal(
             "[model]",
@@ -53,7 +58,7 @@ def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[
         "noise_rms": _read_noise_rms,
         "m": _read_m,
         "rho": _read_rho,
-        "noise": Names(noises, ", or define it under [noises.NAME]").pick,
+        "noise": Names(noises, ", or define it under [noises.NAME]", NOISE_ALIASES).pick,
         "code": read_code,
         "code_aware": _read_code_aware,
         "times": _read_times,
@@ -105,19 +110,36 @@ def _read_axis(key: str, value: Any, reader: _Reader) -> Axis:
     if swept and key in (*_TAP_KEYS, "times"):
         # One value of these keys is itself a list of numbers.
         swept = not isinstance(value, Mapping) and _holds_choices(
-            key, items(value, where, limits.MAX_POINTS, "values")
+            items(value, where, limits.MAX_POINTS, "values")
         )
     choices = items(value, where, limits.MAX_POINTS, "values") if swept else [value]
-    labels, values = zip(*[reader(choice, where) for choice in choices], strict=True)
-    _refuse_repeats(labels, labels, where)
-    if key in (*_TAP_KEYS, "noise", "code"):
-        _refuse_repeats(values, labels, where)
+    misread = _column_of_taps(key, choices)
+    try:
+        labels, values = zip(*[reader(choice, where) for choice in choices], strict=True)
+        _refuse_repeats(labels, labels, where)
+        if key in (*_TAP_KEYS, "noise", "code"):
+            _refuse_repeats(values, labels, where)
+    except InputError as error:
+        raise (refusal(where, misread) if misread else error) from None
+    if misread and all(isinstance(taps, tuple) and len(taps) == 1 for taps in values):
+        doubt(where, misread)
+    if key == "times" and len(choices) > 1 and isinstance(choices[0], str) and len(values[0]) == 1:
+        doubt(where, "each quoted number is a point of its own; to study them together, remove the quotes")
     return Axis(key, _FIELDS.get(key, key), labels, values, swept)
 
 
-def _holds_choices(key: str, listed: Any) -> bool:
+def _column_of_taps(key: str, choices: Sequence[Any]) -> str:
+    """What to say if the choices look like the taps of one."""
+    taps = column(list(map(from_label, choices))) if key in _TAP_KEYS and len(choices) > 1 else []
+    if not taps or not all(type(tap) in (int, float) for tap in taps):
+        return ""
+    flat = ", ".join(map(show, taps[:12])) + ", ..." * (len(taps) > 12)
+    return f"this is {len(taps):,} {key}s of one tap each; for one {key}, write the flat list [{flat}]"
+
+
+def _holds_choices(listed: Any) -> bool:
     first = plain(listed[0])
-    return is_list(first) or (key in _TAP_KEYS and isinstance(first, str))
+    return is_list(first) or isinstance(first, str)
 
 
 def _refuse_repeats(identities: tuple[Any, ...], labels: tuple[Label, ...], where: str) -> None:
@@ -159,7 +181,7 @@ def _read_code_aware(value: Any, where: str) -> tuple[bool, bool]:
 
 
 def _read_times(value: Any, where: str) -> tuple[str, tuple[int, ...]]:
-    listed = items(value, where, limits.MAX_INSTANTS, "instants")
+    listed = items(from_label(value), where, limits.MAX_INSTANTS, "instants")
     times = [integer(time, where, -limits.MAX_TIME, limits.MAX_TIME) for time in listed]
     if len(set(times)) < len(times):
         repeated = next(time for time in times if times.count(time) > 1)

@@ -7,9 +7,10 @@ from typing import Any
 
 from mlmray._model.channel import NAMED_CHANNELS, Channel, Taps, lorentzian, perpendicular
 from mlmray._spec import limits
+from mlmray._spec.aliases import CHANNEL_ALIASES, spelt_taps
 from mlmray._spec.channel_files import read_channel_file
 from mlmray._spec.keys import CHANNEL, KEYS, RANGE_KEYS, read_table
-from mlmray._spec.lists import is_list, numbers
+from mlmray._spec.lists import from_label, is_list, numbers
 from mlmray._spec.messages import fold, refusal, show
 from mlmray._spec.values import Names, definitions, number, plain
 from mlmray._text import spelt
@@ -33,7 +34,7 @@ class Channels:
                 raise refusal("[channels]", f"{name} belongs under a named channel, such as [channels.mine]")
             else:
                 self._known[name] = Channel(read_taps(value, f"[channels] {name}"))
-        self._defined = list(defined)
+        self.defined = list(defined)
         self._folded = set(map(fold, defined))
         self._names = dict.fromkeys([*NAMED_CHANNELS, *defined])
         self._pickers: dict[str, Names[None]] = {}
@@ -46,10 +47,11 @@ class Channels:
         self, value: Any, where: str, others: str = '"lorentzian(D)" or "perpendicular(D)" for a density D'
     ) -> tuple[str, Taps]:
         """The label and the taps. `others` says what else the key takes."""
+        if isinstance(value := plain(value), str) and value not in self:
+            value = spelt_taps(value) or from_label(value)
         if is_list(value):
             taps = read_taps(value, where)
             return taps_label(taps), taps
-        value = plain(value)
         if isinstance(value, str) and value not in self and (found := _RECORDING.fullmatch(fold(value))):
             density = number(float(found[2]), f"{where}: the density of {found[1]}", *limits.DENSITY_RANGE)
             name = f"{found[1]}({spelt(density)})"
@@ -58,7 +60,7 @@ class Channels:
         else:
             if others not in self._pickers:
                 remedy = f", a list of taps such as [1, 0.7], {others}, or define it under [channels.NAME]"
-                self._pickers[others] = Names(self._names, remedy)
+                self._pickers[others] = Names(self._names, remedy, CHANNEL_ALIASES)
             name, _ = self._pickers[others].pick(value, where)
             if name not in self._known:
                 self._known[name] = self._read_table(self._tables[name], f"[channels.{name}]")
@@ -77,7 +79,7 @@ class Channels:
         """The [channels] table of these names, with its taps in place of each file."""
         taps = {
             name: list(self._known[name].taps)
-            for name in self._defined
+            for name in self.defined
             if name in used and name in self._known
         }
         return {name: {"taps": listed} if name in self._tables else listed for name, listed in taps.items()}
@@ -96,7 +98,7 @@ def taps_label(taps: Taps) -> str:
 
 
 def read_taps(value: Any, where: str, limit: int = limits.MAX_CHANNEL_TAPS) -> Taps:
-    if not is_list(value):
+    if not is_list(value := from_label(value)):
         raise refusal(where, f"must be a list of taps such as [1, 0.7], not {show(value)}")
     taps = numbers(value, where, limit, "taps")
     largest = max(map(abs, taps))

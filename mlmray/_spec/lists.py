@@ -1,6 +1,7 @@
 """Lists, whether written out, given as an array, or as a range {start, stop, step}."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -13,6 +14,7 @@ from mlmray._spec.values import number, plain
 
 # A step computed in Python, such as 5/3, may miss the stop by a rounding error and still mean to reach it.
 _STOP_SLACK = Fraction(1, 10**9)
+DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
 def is_list(value: Any) -> bool:
@@ -38,7 +40,30 @@ def items(value: Any, where: str, limit: int, noun: str) -> Sequence[Any]:
 
 
 def numbers(value: Any, where: str, limit: int, noun: str) -> tuple[float, ...]:
-    return tuple([number(item, where) for item in items(value, where, limit, noun)])
+    """Also from a matrix of one row or one column, which is all that MATLAB has."""
+    listed = items(value, where, limit, noun)
+    if len(listed) == 1 and is_list(listed[0]):
+        listed = items(listed[0], where, limit, noun)
+    return tuple([number(item, where) for item in column(listed) or listed])
+
+
+def from_label(value: Any) -> Any:
+    """The numbers in a dataset's label, such as "1,0.5". Anything else passes."""
+    if isinstance(label := plain(value), str):
+        cells = [cell.strip() for cell in label.split(",")]
+        if all(re.fullmatch(DECIMAL, cell) for cell in cells):
+            return list(map(float, cells))
+    return value
+
+
+def column(rows: Sequence[Any]) -> list[Any]:
+    """The entries, if each row is a list of one. Otherwise nothing."""
+    entries = []
+    for row in map(plain, rows):
+        if not isinstance(row, list | tuple | np.ndarray) or len(row) != 1 or is_list(row[0]):
+            return []
+        entries.append(plain(row[0]))
+    return entries
 
 
 def _check_count(count: int, where: str, limit: int, noun: str) -> None:

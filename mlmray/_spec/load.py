@@ -18,6 +18,7 @@ from mlmray._model.sweep import Axis, Sweep
 from mlmray._spec import limits
 from mlmray._spec.axes import axes_document, read_axes
 from mlmray._spec.channels import Channels
+from mlmray._spec.doubts import Warn, doubt_unused, voicing
 from mlmray._spec.keys import TOP, read_table
 from mlmray._spec.links import check_designs, check_links
 from mlmray._spec.messages import refusal, show
@@ -29,13 +30,15 @@ from mlmray._spec.windows import check_windows
 from mlmray._text import printable
 
 
-def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
+def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any], warn: Warn = lambda _: None) -> Sweep:
     """Read and check a TOML or JSON sweep file, or a dict of the same structure.
 
     Channel and covariance files are looked for beside the sweep file, or in the current folder for a dict.
+    `warn` hears of input that is accepted but doubtful.
     """
     if isinstance(source, Mapping):
-        return _build(source, Path(), "sweep")
+        with voicing(warn):
+            return _build(source, Path(), "sweep")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a sweep is the path of a file, or a dict, not {show(source)}")
     name = os.fsdecode(source)
@@ -43,7 +46,8 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
         raise InputError(f"{show(name)} is not a path; name a sweep file, or pass a dict")
     path = Path(os.path.expanduser(name))
     try:
-        return _build(parse_file(path), path.parent, path.stem)
+        with voicing(lambda message: warn(f"{printable(name)}: {message}")):
+            return _build(parse_file(path), path.parent, path.stem)
     except InputError as error:
         raise refusal(printable(name), str(error)) from None
 
@@ -57,7 +61,9 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
     stop = read_stop(top.get("stop"))
     decomposition = read_decomposition(top.get("estimator"))
     channels = Channels(top.get("channels"), folder)
-    axes = read_axes(top.get("model"), channels, read_noises(top.get("noises"), folder))
+    noises = read_noises(top.get("noises"), folder)
+    axes = read_axes(top.get("model"), channels, noises)
+    doubt_unused(channels.defined, noises, axes)
     instants = len(axes["times"].values[0])
     grid = read_grid(top.get("grid"), instants)
     document = {

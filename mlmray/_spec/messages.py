@@ -1,6 +1,7 @@
 """The pieces that messages about bad input are made of."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 
@@ -9,6 +10,9 @@ from mlmray._text import printable, spelt
 
 _LONGEST_QUOTE = 60
 _MOST_LISTED = 10
+
+COMPLEX = re.compile(r"[\d.] ?[-+] ?[\d.]{1,40}(?:[eE][-+]?\d{1,3})?[ij]\b")
+ONLY_REAL = "signals and noise are real here, so give real numbers, such as those of the in-phase rail"
 
 
 def refusal(where: str, reason: str) -> InputError:

@@ -7,7 +7,7 @@ from mlmray._model.channel import Taps
 from mlmray._model.receiver import Gpr, Mmse
 from mlmray._spec import limits
 from mlmray._spec.channels import Channels, read_taps, taps_label
-from mlmray._spec.lists import is_list
+from mlmray._spec.lists import from_label, is_list
 from mlmray._spec.messages import fold, refusal, show
 from mlmray._spec.values import plain
 
@@ -33,7 +33,7 @@ def read_target(channels: Channels, value: Any, where: str) -> tuple[str, Taps |
 
 
 def read_equalizer(value: Any, where: str) -> tuple[str, Taps | Mmse | None]:
-    if is_list(value):
+    if is_list(value := from_label(value)):
         taps = read_taps(value, where, limits.MAX_EQUALIZER_TAPS)
         return taps_label(taps), taps
     name = _name(value)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
@@ -10,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from mlmray._spec.messages import closest, fold, listing, refusal, show
+from mlmray._spec.messages import COMPLEX, ONLY_REAL, closest, fold, listing, refusal, show
 
 T = TypeVar("T")
 
@@ -39,6 +40,8 @@ def number(value: Any, where: str, low: float = -math.inf, high: float = math.in
 
 
 def _to_float(value: Any, where: str) -> float:
+    if isinstance(value, complex) or (isinstance(value, str) and COMPLEX.search(value)):
+        raise refusal(where, f"has a complex number; {ONLY_REAL}")
     if isinstance(value, bool) or not isinstance(value, int | float | Real | Decimal):
         quoted = isinstance(value, str) and any(char.isdigit() for char in value)
         remedy = "; write numbers without quotes or units" if quoted else ""
@@ -97,12 +100,23 @@ def text(value: Any, where: str) -> str:
     return str(value)
 
 
-class Names(Generic[T]):
-    """Things that a sweep picks by name. Letter case matters only between names that differ in no more."""
+def bare(name: str) -> str:
+    """Without the marks that vary among a name's spellings, as in PAM-4 and E^2PR4."""
+    return re.sub(r"[-\s_^]", "", fold(name))
 
-    def __init__(self, things: Mapping[str, T], remedy: str = "") -> None:
+
+class Names(Generic[T]):
+    """Things that a sweep picks by name. Letter case matters only between names that differ in no more.
+
+    `aliases` are other words for them, in `bare` form.
+    """
+
+    def __init__(
+        self, things: Mapping[str, T], remedy: str = "", aliases: Mapping[str, str] | None = None
+    ) -> None:
         self._things = things
         self._remedy = remedy
+        self._aliases = aliases or {}
         self._spellings: dict[str, list[str]] = {}
         for name in things:
             self._spellings.setdefault(fold(name), []).append(name)
@@ -113,11 +127,15 @@ class Names(Generic[T]):
         if not isinstance(value, str):
             raise refusal(where, f"must be {listing(self._things)}{self._remedy}, not {show(value)}")
         matches = [str(value)] if value in self._things else self._spellings.get(fold(value), [])
+        if not matches and bare(value) in self._aliases:
+            matches = [self._aliases[bare(value)]]
         if len(matches) > 1:
             raise refusal(where, f"{show(value)} could be {listing(matches)}; write it as it is defined")
         if not matches:
             guess = closest(value, self._things)
-            hint = f"Did you mean {show(guess)}? " if guess else ""
+            # One character away from PR4 or PAM8 is another thing, and no slip of the pen.
+            is_series = all(re.fullmatch(r"\w*(pr|pam)\d+", bare(name)) for name in (value, guess or ""))
+            hint = f"Did you mean {show(guess)}? " if guess and not is_series else ""
             raise refusal(where, f"{show(value)} is unknown. {hint}Use {listing(self._things)}{self._remedy}")
         return matches[0], self._things[matches[0]]
 
