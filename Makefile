@@ -12,8 +12,12 @@ demo: $(VENV)/has-mlmray
 test: $(VENV)/has-test-tools
 	$(RUN) pytest
 
+# These mostly wait for time-outs, so they run beside the others.
+WAITING := tests/faults/test_lost_head.py tests/faults/test_storage.py
 test-faults: $(VENV)/has-test-tools
-	$(RUN) pytest tests/faults
+	@$(RUN) pytest $(WAITING) >$(VENV)/faults.log 2>&1 & waiting=$$!; trap 'kill $$waiting' INT TERM; \
+	$(RUN) pytest tests/faults $(addprefix --ignore=,$(WAITING)); others=$$?; \
+	wait $$waiting; code=$$?; cat $(VENV)/faults.log; exit $$((code || others))
 
 # The lowest versions that pyproject.toml allows. Those have wheels for the lowest Python.
 LOWEST ?= build/lowest
