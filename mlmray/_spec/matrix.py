@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,9 @@ from mlmray._errors import InputError
 from mlmray._model.noise import CovarianceMatrix
 from mlmray._spec import limits
 from mlmray._spec.lists import is_list, items
-from mlmray._spec.messages import refusal, show
+from mlmray._spec.messages import listing, refusal, show
 from mlmray._spec.readers.files import decode, read_bytes
+from mlmray._spec.readers.mat import is_mat, parse_mat
 from mlmray._spec.readers.matrix_csv import parse_csv
 from mlmray._spec.readers.npy import NPY_MAGIC, check_real, parse_npy
 from mlmray._spec.values import number, plain, text
@@ -25,15 +27,28 @@ _ROUNDING = 5e-6
 
 def read_covariance(value: Any, first_time: int, where: str, folder: Path) -> CovarianceMatrix:
     value = plain(value)
-    if isinstance(value, str | os.PathLike):
+    source: str | Path | None = None
+    if isinstance(value, str) and re.fullmatch(r"\s*\[[^]]*\d.*\][\s;]*", value, re.DOTALL):
+        source = value
+    if isinstance(value, str | os.PathLike) and (not source or os.path.isfile(folder / source)):
         source = folder / os.path.expanduser(text(value, where))
         where = f"{where}: {printable(str(source))}"
-    elif not isinstance(value, np.ndarray):
+    elif not source and not isinstance(value, np.ndarray):
         value = _from_rows(value, where)
     try:
-        return _checked(value if isinstance(value, np.ndarray) else _from_file(source), first_time)
+        if source:
+            value = _from_file(source) if isinstance(source, Path) else parse_csv(source)
+        return _checked(value, first_time)
     except InputError as error:
         raise refusal(where, str(error)) from None
+
+
+def rounding_allowance(row_sum: float, rows: int) -> float:
+    """How far six digits may move an eigenvalue of a covariance whose largest entry is 1.
+
+    The first term is for significant digits, and the second for a fixed number of decimals.
+    """
+    return _ROUNDING * (row_sum + math.sqrt(rows))
 
 
 def is_positive_semidefinite(matrix: np.ndarray, tolerance: float) -> bool:
@@ -49,8 +64,18 @@ def _from_file(path: Path) -> np.ndarray:
     data = read_bytes(path, limits.MAX_COVARIANCE_BYTES)
     if data.startswith(NPY_MAGIC):
         return parse_npy(data, _check_shape)
+    if is_mat(path, data):
+        return _from_mat(data)
     # Only the numbers matter, so a title in some code page does no harm.
-    return parse_csv(decode(data, "CSV or .npy", strict=False))
+    return parse_csv(decode(data, "CSV, .npy or .mat", strict=False))
+
+
+def _from_mat(data: bytes) -> np.ndarray:
+    names, arrays = parse_mat(data, _check_shape, lambda shape: len(set(shape)) == 1)
+    if len(names) != 1:
+        held = f"the matrix could be {listing(names)}" if names else "the file has no full array of numbers"
+        raise InputError(f"{held}; save it alone, as with save('noise.mat', 'C')")
+    return arrays[0]
 
 
 def _from_rows(value: Any, where: str) -> np.ndarray:
@@ -58,12 +83,18 @@ def _from_rows(value: Any, where: str) -> np.ndarray:
         raise refusal(where, f"must be a file name or a list of rows, not {show(value)}")
     rows = items(value, where, limits.MAX_COVARIANCE_ROWS, "rows")
     matrix = np.empty((len(rows), len(rows)))
+    # The first row tells a lower triangle from the whole.
+    triangle = len(items(rows[0], f"{where}, row 1", limits.MAX_COVARIANCE_ROWS, "entries")) == 1
+    triangle = triangle and is_list(rows[0])
     for i, row in enumerate(rows):
-        place = f"{where}, row {i + 1}"
+        place, wanted = f"{where}, row {i + 1}", i + 1 if triangle else len(rows)
         cells = items(row, place, limits.MAX_COVARIANCE_ROWS, "entries")
-        if len(cells) != len(rows):
-            raise refusal(place, f"has {len(cells)} of {len(rows)} entries; the matrix must be square")
-        matrix[i] = cells if set(map(type, cells)) == {float} else [number(cell, place) for cell in cells]
+        if len(cells) != wanted:
+            raise refusal(place, f"has {len(cells)} of {wanted} entries; the matrix must be square")
+        values = cells if set(map(type, cells)) == {float} else [number(cell, place) for cell in cells]
+        matrix[i, :wanted] = values
+        if triangle:
+            matrix[:wanted, i] = values
     return matrix
 
 
@@ -104,10 +135,9 @@ def _checked(given: np.ndarray, first_time: int) -> CovarianceMatrix:
             f"{_entry(matrix, column * len(matrix) + row)}; give the whole matrix, with these equal"
         )
     covariance = CovarianceMatrix.of(matrix, first_time)
-    # Rounding to significant digits moves an eigenvalue by at most the first term. The second allows for
-    # a fixed number of decimals. The matrix is not mended, so its digest is the same on every machine.
+    # The matrix is not mended, so its digest is the same on every machine.
     scaled = covariance.matrix
-    tolerance = _ROUNDING * (np.abs(scaled).sum(axis=1).max() + math.sqrt(len(scaled)))
+    tolerance = rounding_allowance(np.abs(scaled).sum(axis=1).max(), len(scaled))
     if not is_positive_semidefinite(scaled, tolerance):
         least = np.linalg.eigvalsh(scaled)[0] * largest
         raise InputError(

@@ -1,10 +1,12 @@
 """The noises under [noises.NAME], each in one normal form, so that equal noises give equal keys."""
 
+from decimal import Context, Decimal, localcontext
 from pathlib import Path
 from typing import Any
 
 from mlmray._model.noise import WHITE, Autocorrelation, Autoregression, CovarianceMatrix, Noise
 from mlmray._spec import limits
+from mlmray._spec.doubts import doubt
 from mlmray._spec.keys import KEYS, NOISE, read_table
 from mlmray._spec.lists import numbers
 from mlmray._spec.matrix import read_covariance
@@ -106,27 +108,47 @@ def _read_autocorrelation(value: Any, where: str) -> Autocorrelation:
 
 def _read_ar(value: Any, where: str) -> Autoregression | Autocorrelation:
     coefficients = _without_trailing_zeros(numbers(value, where, limits.MAX_AR_ORDER, "coefficients"))
-    if not _is_stable(coefficients):
-        leading_one = " Leave out the polynomial's leading 1." if coefficients[0] == 1 else ""
+    recursion = "W(t) = ar[0] W(t-1) + ar[1] W(t-2) + ... + white"
+    polynomial = ""
+    if len(coefficients) > 1 and coefficients[0] == 1:
+        meant = ", ".join(show(0.0 - value) for value in coefficients[1:])
+        polynomial = f"If this is the polynomial A(z), drop its 1 and change the signs: ar = [{meant}]"
+    innovation = _innovation(coefficients)
+    if innovation > _LEAST_INNOVATION:
+        if polynomial:
+            terms = " + ".join(f"{show(value)} W(t-{lag})" for lag, value in enumerate(coefficients, 1))
+            doubt(where, f"this is W(t) = {terms.replace('+ -', '- ')[2:]} + white. {polynomial}")
+        return Autoregression(coefficients) if coefficients else Autocorrelation()
+    # A pole that was written on the circle may have been rounded into it.
+    if _innovation(tuple(value * (1 + 1e-9) ** lag for lag, value in enumerate(coefficients, 1))):
         raise refusal(
             where,
-            "the recursion W(t) = ar[0] W(t-1) + ar[1] W(t-2) + ... + white is not stable, or only just."
-            f"{leading_one} Its poles must lie inside the unit circle: for one coefficient, between -1 and 1",
+            f"the recursion is stable, but the white part is only {innovation:.1e} of the variance, and "
+            f"under {_LEAST_INNOVATION:g} rounding spoils the correlations; use fewer or smaller poles, or "
+            "give the noise as autocorrelation or covariance",
         )
-    return Autoregression(coefficients) if coefficients else Autocorrelation()
+    raise refusal(
+        where,
+        f"the recursion {recursion} is not stable. "
+        + (polynomial or "Its poles must lie inside the unit circle: for one coefficient, between -1 and 1"),
+    )
 
 
-def _is_stable(coefficients: tuple[float, ...]) -> bool:
-    """The Schur-Cohn test: Levinson's recursion run backwards meets no reflection of size 1 or more."""
-    remaining, innovation = list(coefficients), 1.0
-    while remaining:
-        reflection = remaining.pop()
-        kept = 1 - reflection * reflection
-        innovation *= kept
-        if not innovation > _LEAST_INNOVATION:
-            return False
-        remaining = [(a + reflection * b) / kept for a, b in zip(remaining, remaining[::-1], strict=True)]
-    return True
+def _innovation(coefficients: tuple[float, ...]) -> float:
+    """The white part's share of the variance, or 0 if the recursion is not stable.
+
+    This is the Schur-Cohn test: Levinson's recursion, run backwards, must meet no reflection of size 1 or
+    more. Repeated poles need more digits than a double has.
+    """
+    with localcontext(Context(prec=100)):
+        remaining, innovation = list(map(Decimal, coefficients)), Decimal(1)
+        while remaining:
+            reflection = remaining.pop()
+            if (kept := 1 - reflection * reflection) <= 0:
+                return 0.0
+            innovation *= kept
+            remaining = [(a + reflection * b) / kept for a, b in zip(remaining, remaining[::-1], strict=True)]
+        return float(innovation)
 
 
 def _without_trailing_zeros(values: tuple[float, ...]) -> tuple[float, ...]:

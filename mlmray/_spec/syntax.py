@@ -8,8 +8,8 @@ from typing import Any
 
 from mlmray._errors import InputError
 from mlmray._spec import limits
-from mlmray._spec.messages import refusal, show
-from mlmray._spec.readers.files import decode, read_bytes
+from mlmray._spec.messages import COMPLEX, ONLY_REAL, refusal, show
+from mlmray._spec.readers.files import decode, read_bytes, without_comment
 from mlmray._text import printable
 
 # The first pattern found in the faulty line gives the remedy.
@@ -20,8 +20,24 @@ _REMEDIES = (
     (r"[^\S \t]|[\u200b-\u200f\u2060\ufeff]", "replace the no-break or invisible space by a plain one"),
     (r"[\uff01-\uff5e]", "retype the full-width characters as plain ones"),
     (r'"[^"]*\\', "write / in place of \\ in a path"),
+    (COMPLEX.pattern + r"|[\[,=] *-?[\d.]+[ij]\b", f"it has a complex number; {ONLY_REAL}"),
+)
+_JSON_REMEDIES = (
+    (r"^\s*[%#]|//|/\*", "JSON has no comments, so remove this one, or write the sweep in TOML"),
+    (r"'", 'put text in double quotes (")'),
+    (r"\b(True|False|None)\b", "write true, false and null"),
+    (r",\s*[]}]|^\s*[]}]", "look for a comma after the last item, or a missing bracket"),
 )
 _TOML_REMEDIES = (
+    (r"^\s*(%|//|/\*|;|!|--)|=[^\"']*\s(%+\s*\w|//|/\*)|[]\"']\s*(%|//)", "start a comment with #"),
+    (r"=\s*\[[^]]*\d\s*;", "write a matrix as a list of rows, [[1, 0.5], [0.5, 1]], and taps as [1, 0.5]"),
+    (r";", "remove the semicolon, and write one key a line"),
+    (r"^[^][{]*=[^][{,]*,\s*$", "remove the comma at the end"),
+    (r"\]\.?'", "remove the transpose; a flat list serves as a row or a column"),
+    (r"=.*\b(linspace|a?range|seq)\(", "write a range as { start = 0, stop = 10, step = 2 }"),
+    (r"=\s*\(", "write a list in square brackets"),
+    (r"=[^\"']*(\d\s*[*/^]|\b(sqrt|exp|cos|sin)\()", "nothing is worked out, so write the value, as in 1e-3"),
+    (r"=\s*(None|null)\b", "remove the line to leave the key at its default"),
     (r"^\s*\{", "a sweep in JSON needs a name that ends in .json"),
     (r"^\s*[\w-]+\s*:|\{[^}]*:", "write key = value, with an equals sign"),
     (r"=\s*$", "give a value, or remove the line"),
@@ -47,7 +63,9 @@ def parse_file(path: Path) -> Any:
     try:
         return json.loads(content, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(content)
     except json.JSONDecodeError as error:
-        raise _syntax_error(content, error.lineno, f"not valid JSON ({error.msg})", _REMEDIES) from None
+        raise _syntax_error(
+            content, error.lineno, f"not valid JSON ({error.msg})", _REMEDIES + _JSON_REMEDIES
+        ) from None
     except tomllib.TOMLDecodeError as error:
         raise _toml_error(content, str(error)) from None
     except RecursionError:
@@ -83,6 +101,6 @@ def _toml_error(content: str, message: str) -> InputError:
 
 def _syntax_error(content: str, line: int, cause: str, remedies: tuple[tuple[str, str], ...]) -> InputError:
     written = content.split("\n", line)[line - 1][:200].strip(" \t")
-    code = written.partition("#")[0]
+    code = without_comment(written) or written
     remedy = next((f"; {remedy}" for pattern, remedy in remedies if re.search(pattern, code)), "")
     return refusal(f"line {line}", f"{cause}{remedy}. The line reads: {printable(written[:100])}")

@@ -13,10 +13,8 @@ import numpy as np
 from mlmray._model.noise import Autocorrelation, Autoregression, CovarianceMatrix
 from mlmray._model.sweep import Axis
 from mlmray._spec import limits
-from mlmray._spec.matrix import is_positive_semidefinite
+from mlmray._spec.matrix import is_positive_semidefinite, rounding_allowance
 from mlmray._spec.messages import refusal, show
-
-_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ def _check_rho(rho: float, windows: _Windows) -> None:
     run = windows.width + max(group[-1] for group in windows.groups(1))
     # The eigenvalues of a tridiagonal Toeplitz matrix are 1 + 2·rho·cos(kπ/(run + 1)).
     slope = 2 * math.cos(math.pi / (run + 1))
-    if abs(rho) * slope > 1 + _TOLERANCE:
+    if abs(rho) * slope > 1 + rounding_allowance(1 + 2 * abs(rho), run):
         bound = _rounded_down(1 / slope)
         raise refusal(
             "[model] rho",
@@ -102,11 +100,12 @@ def _check_autocorrelation(noise: Autocorrelation, windows: _Windows, where: str
     groups = sorted(windows.groups(len(noise.lags) - 1), key=lambda group: (group[-1], group), reverse=True)
     # So does a spectrum that is nowhere negative: it belongs to a circulant matrix that contains them all.
     period = groups[0][-1] + windows.width + 2 * len(noise.lags)
-    if (2 * np.fft.rfft(noise.lags, period).real - 1).min() >= -_TOLERANCE:
+    row_sum = 2 * sum(map(abs, noise.lags)) - 1
+    if (2 * np.fft.rfft(noise.lags, period).real - 1).min() >= -rounding_allowance(row_sum, 1):
         return
     for group in groups:
         matrix = noise.covariance(np.unique(np.add.outer(group, np.arange(windows.width))))
-        if not is_positive_semidefinite(matrix, _TOLERANCE):
+        if not is_positive_semidefinite(matrix, rounding_allowance(row_sum, len(matrix))):
             factor = _rounded_down(1 / (1 - np.linalg.eigvalsh(matrix)[0]))
             raise refusal(
                 where,

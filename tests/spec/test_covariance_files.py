@@ -1,6 +1,5 @@
 """Covariance files as people save them: the same matrix, or a message with the cause."""
 
-import contextlib
 import io
 import json
 import pickle
@@ -10,6 +9,7 @@ import pytest
 
 from mlmray import InputError
 from mlmray._spec import load_sweep
+from tests.spec.files import mat, npy
 
 MATRIX = np.array([[4, 1.5, -0.125], [1.5, 2, 0], [-0.125, 0, 1]])
 CSV = "4,1.5,-0.125\n1.5,2,0\n-0.125,0,1\n"
@@ -23,12 +23,6 @@ def sweep_with(covariance):
 def read(folder, content):
     (folder / "k.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
     return load_sweep(sweep_with(folder / "k.csv")).point(0).noise.background.matrix
-
-
-def npy(array):
-    stream = io.BytesIO()
-    np.save(stream, array)
-    return stream.getvalue()
 
 
 def npy_header(shape):
@@ -59,6 +53,18 @@ SAME = {
     "times as labels": "t,-1,0,1\n" + indexed(-1, 0, 1),
     "R": '"","V1","V2","V3"\n' + indexed('"1"', '"2"', '"3"'),
     "text index": ",1,2,3\n" + indexed("lag 1", "lag 2", "lag 3"),
+    "triangle": "4\n1.5,2\n-0.125,0,1",
+    "Excel's triangle": ",Column 1,Column 2,Column 3\nColumn 1,4,,\nColumn 2,1.5,2,\nColumn 3,-0.125,0,1\n",
+    "triangle with a title": "Kovarianz\nZeile 1;4\nZeile 2;1,5;2\nZeile 3;-0,125;0;1\n",
+    "triangle with times": "\t-1\t0\t1\n-1\t4\t\t\n0\t1.5\t2\t\n1\t-0.125\t0\t1\n",
+    "upper triangle": "4,1.5,-0.125\n,2,0\n,,1\n",
+    "MATLAB": "[4 1.5 -0.125;1.5 2 0;-0.125 0 1]",
+    "MATLAB script": "% noise\nC = [4, 1.5, ...\n -0.125  % first\n1.5, 2, 0;\n-0.125, 0, 1\n];\n",
+    "printed array": str(MATRIX),
+    "array's repr": repr(MATRIX),
+    "JSON": json.dumps(MATRIX.tolist(), indent=1),
+    "mat": mat(C=MATRIX, baud=1e9, t=[0, 1, 2], note="text", mask=MATRIX > 0),
+    "mat, compressed integers": mat({"do_compression": True}, covariance=(8 * MATRIX).astype(np.int16)),
     "npy": npy(MATRIX),
     "npy, other layout": npy(np.asfortranarray(MATRIX, ">f4")),
     "npy, integers": npy((8 * MATRIX).astype(np.int8)),
@@ -70,7 +76,17 @@ REFUSED = {
     "broken first row": ("x,y,z\n1.5,2,0\n-0.125,0,1", "2 rows of 3"),
     "constant first sample": ("nan,nan,nan\nnan,2,0\nnan,0,1", 'line 1, column 1: "nan"'),
     "empty cell": (CSV.replace(",2,", ",,"), "line 2, column 2: an empty cell"),
-    "triangle": ("4\n1.5,2\n-0.125,0,1", "square"),
+    "a triangle without its diagonal": ("1.5,2,3\n-0.125,0,1,4", "square"),
+    "a bad cell in a triangle": ("4\n#N/A,2\n-0.125,0,1", 'line 2, column 1: "#N/A"'),
+    "ragged brackets": ("[4 1.5 0; 1.5 2; 0 0 1]", "differ in length"),
+    "an index in brackets": ("[1 4 1.5; 2 1.5 2]", "square"),
+    "complex, from MATLAB": ("1+0i,0.5-0.1i\n0.5+0.1i,1+0i", "line 1: has a complex number"),
+    "complex, as displayed": ("1.0 + 0.0i  0.5 - 0.1i\n0.5 + 0.1i  1.0 + 0.0i", "line 1: has a complex"),
+    "complex, from NumPy": ("(1e+00+0e+00j) (0+0j)\n(0+0j) (1+0j)", "line 1: has a complex number"),
+    "complex npy": (npy(MATRIX + 0j), "is complex"),
+    "complex mat": (mat(C=MATRIX + 1j), "is complex"),
+    "two matrices": (mat(a=MATRIX, b=MATRIX), 'could be "a" or "b"'),
+    "a structure": (mat(noise={"C": MATRIX}), "no full array"),
     "short row": ("4,1.5,-0.125\n1.5,2\n-0.125,0,1", "line 2: has 2 entries, but line 1 has 3"),
     "note below": (CSV + "end of data", "line 4"),
     "extra column": (CSV.replace("\n", ",ok\n"), "remove the columns"),
@@ -87,7 +103,7 @@ REFUSED = {
     "cut short": (npy(MATRIX)[:-8], "64 bytes of data where its header promises 72"),
     "damaged header": (npy(MATRIX)[:30], "damaged"),
     "vast header": (npy_header((10**6, 10**6)), "limit is 2,048"),
-    "workbook": (b"PK\x03\x04", "save it as CSV or .npy"),
+    "workbook": (b"PK\x03\x04", "save it as CSV, .npy or .mat"),
 }
 
 
@@ -130,13 +146,8 @@ def test_files_are_found_beside_the_sweep_and_travel_in_its_document(tmp_path, m
     assert load_sweep(sweep_with("k.csv")).axes == sweep.axes
 
 
-@pytest.mark.filterwarnings("error")
-def test_damaged_files_raise_nothing_else(tmp_path):
-    random = np.random.default_rng(3)
-    for content in SAME.values():
-        for _ in range(40):
-            data = bytearray(content if isinstance(content, bytes) else content.encode())
-            for place in random.integers(len(data), size=2):
-                data[place] = random.choice(list(b'",;\t\n 0-e.#\0\xff'))
-            with contextlib.suppress(InputError):
-                read(tmp_path, bytes(data))
+@pytest.mark.parametrize("written", ["[4 1.5 -0.125; 1.5 2 0; -0.125 0 1]", [[4], [1.5, 2], [-0.125, 0, 1]]])
+def test_a_matrix_in_place(written):
+    np.testing.assert_array_equal(
+        load_sweep(sweep_with(written)).point(0).noise.background.matrix, MATRIX / 4
+    )

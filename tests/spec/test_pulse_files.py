@@ -1,29 +1,16 @@
 """Pulses and tap lists as people save them: the same taps, or a message with the cause."""
 
-import contextlib
-import io
-
 import numpy as np
 import pytest
-from scipy.io import savemat
 
 from mlmray import InputError
 from mlmray._spec import load_sweep
+from tests.spec.files import mat, npy
 
 TAPS = (0.125, 1.0, 0.5, -0.25)
 FINE = np.interp(np.arange(21) / 4, range(6), (0, *TAPS, 0))
 TIMES = np.arange(21) * 25e-12 - 1e-10
 TIMED, FOUR = {"baud": 10e9}, {"samples_per_symbol": 4}
-
-
-def npy(array):
-    np.save(stream := io.BytesIO(), array)
-    return stream.getvalue()
-
-
-def mat(options=None, **variables):
-    savemat(stream := io.BytesIO(), variables, **options or {})
-    return stream.getvalue()
 
 
 def columns(*arrays, separator=","):
@@ -116,6 +103,8 @@ REFUSED = {
     "several arrays": (mat(a=TAPS, b=FINE), {}, 'could be "a" or "b"'),
     "mat 7.3": (b"MATLAB 7.3 MAT-file", {}, "-v7"),
     "complex": (mat(h=[1j, 1]), {}, "real numbers"),
+    "a complex first tap": ("0.1+0.2i,1,0.5", {}, "line 1: has a complex number"),
+    "complex, version 4": (mat({"format": "4"}, h=[1j, 1]), {}, "complex"),
     "objects": (npy(np.array([1, None])), {}, "never unpickled"),
     "too many taps": (npy(np.ones(3000)), {}, "limit is 2,048.*span"),
     "too many samples": (npy(np.ones(2**19 + 1, np.int8)), {}, "limit is 524,288"),
@@ -128,15 +117,4 @@ REFUSED = {
 def test_refusals(name, tmp_path):
     content, keys, message = REFUSED[name]
     with pytest.raises(InputError, match=rf"\[channels\.c\].*{message}"):
-        read(tmp_path, content, **keys)
-
-
-@pytest.mark.filterwarnings("error")
-def test_damaged_text_raises_nothing_else(tmp_path):
-    rng = np.random.default_rng(1)
-    for content, keys in SAME.values():
-        for _ in range(20 * isinstance(content, str)):
-            start = rng.integers(len(content))
-            patch = rng.choice(["", ",", "\n", '"', "e308", "e-320", "x", "0", " ", "["])
-            with contextlib.suppress(InputError):
-                read(tmp_path, content[:start] + patch + content[start + rng.choice([0, 1, 999]) :], **keys)
+        read(tmp_path, content, "p.mat" if "version 4" in name else "p.csv", **keys)

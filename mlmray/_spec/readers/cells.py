@@ -4,15 +4,18 @@ import csv
 import math
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from mlmray._errors import InputError
-from mlmray._spec.messages import refusal, show
+from mlmray._spec.messages import COMPLEX, ONLY_REAL, refusal, show
 
 _NO_CONTENT = re.compile(r"""[\s,;|"]*$|\s*["']?(#(?![A-Z/0]+[!?]|N/A)|%|```|sep=)""")
-_MISSING = re.compile(r"[-+]?nan|n/?a|#[A-Z/0]+[!?]?", re.IGNORECASE)
+_MISSING = re.compile(
+    r"[-+]?nan|n/?a|#[A-Z/0]+[!?]?|\(?[-+]?[\d.]+(e[-+]?\d+)?[-+][\d.]+(e[-+]?\d+)?[ij]\)?", re.IGNORECASE
+)
 _LIKE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -42,6 +45,18 @@ def content_lines(content: str) -> list[tuple[int, str]]:
     """Each with its number, and without blank lines and comments."""
     numbered = enumerate(content.replace("−", "-").split("\n"), 1)
     return [(line, text) for line, text in numbered if not _NO_CONTENT.match(text)]
+
+
+@contextmanager
+def blaming_complex(content: str) -> Iterator[None]:
+    """Complex numbers spoil a table in many ways, and each would be refused for the wrong reason."""
+    try:
+        yield
+    except InputError:
+        for line, text in content_lines(content[: 2**20]):
+            if COMPLEX.search(text):
+                raise refusal(f"line {line}", f"has a complex number; {ONLY_REAL}") from None
+        raise
 
 
 def find_separator(lines: list[tuple[int, str]], most_cells: int, too_many: str) -> str | None:

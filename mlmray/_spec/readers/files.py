@@ -1,10 +1,12 @@
 """Reading a user's file: its size, its encoding and its line ends."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
 from mlmray._errors import InputError
+from mlmray._spec.doubts import doubt
 from mlmray._spec.messages import closest, show
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
@@ -58,11 +60,16 @@ def _neighbour(path: Path) -> str:
 
 
 def decode(data: bytes, wanted: str, *, strict: bool = True) -> str:
-    """Text with \\n line ends. `wanted` names the format to save in. A code page is never guessed."""
+    """Text with \\n line ends. `wanted` names the format to save in.
+
+    Without `strict`, only the numbers matter, and bytes that make no text are replaced.
+    """
     for magic, kind in _BINARY_FORMATS.items():
         if data.startswith(magic):
             raise InputError(f"the file is {kind}; save it as {wanted}")
     encoding = _encoding(data)
+    if strict and encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8):
+        data = _without_code_page(data)
     try:
         content = data.decode(encoding, "strict" if strict else "replace")
     except UnicodeDecodeError as error:
@@ -73,6 +80,31 @@ def decode(data: bytes, wanted: str, *, strict: bool = True) -> str:
     if "\0" in content:
         raise InputError(f"the file is not text; save it as {wanted}")
     return content.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def without_comment(line: str) -> str:
+    quoted = re.sub(r"""("[^"]*"|'[^']*')""", lambda found: "_" * len(found[0]), line)
+    return line[: len(quoted.partition("#")[0])]
+
+
+def _without_code_page(data: bytes) -> bytes:
+    """A file does not say which Windows code page it has. That matters only outside comments."""
+    if data.isascii() or b"\0" in data:
+        return data
+    lines = data.splitlines(keepends=True)
+    for index, line in enumerate(lines):
+        try:
+            line.decode()
+        except UnicodeDecodeError:
+            text = line.decode("cp1252", "replace")
+            lines[index] = text.encode()
+            if not (code := without_comment(text)).isascii():
+                doubt(
+                    f"line {index + 1}",
+                    f"is not UTF-8, and was read as Windows-1252: {show(code.strip())}; if that is wrong, "
+                    "save the file as UTF-8",
+                )
+    return b"".join(lines)
 
 
 def _encoding(data: bytes) -> str:

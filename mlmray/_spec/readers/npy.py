@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from mlmray._errors import InputError
+from mlmray._spec.messages import ONLY_REAL
 
 NPY_MAGIC = b"\x93NUMPY"
 
@@ -40,5 +41,7 @@ def parse_npy(data: bytes, check_shape: Callable[[tuple[int, ...]], None]) -> np
 def check_real(dtype: np.dtype) -> None:
     if dtype.hasobject:
         raise InputError("the array holds Python objects, which are never unpickled; use array.astype(float)")
+    if dtype.kind == "c":
+        raise InputError(f"the array is complex; {ONLY_REAL}")
     if dtype.kind not in "fiu":
         raise InputError(f"the array holds {dtype.name} values; save it as real numbers")

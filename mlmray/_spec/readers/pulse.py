@@ -1,8 +1,6 @@
 """A pulse response or a list of taps: a row, a column, or times and values."""
 
-import io
 import math
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +8,9 @@ import numpy as np
 from mlmray._errors import InputError
 from mlmray._spec import limits
 from mlmray._spec.messages import listing
-from mlmray._spec.readers.cells import counts_up
+from mlmray._spec.readers.cells import blaming_complex, counts_up
 from mlmray._spec.readers.files import decode, read_bytes
+from mlmray._spec.readers.mat import is_mat, parse_mat
 from mlmray._spec.readers.npy import NPY_MAGIC, check_real, parse_npy
 from mlmray._spec.readers.pulse_csv import TOO_LONG, parse_pulse_csv
 from mlmray._spec.readers.sampling import Pulse
@@ -52,14 +51,13 @@ def _read(path: Path, timed: bool) -> tuple[np.ndarray, float]:
     data = read_bytes(path, limits.MAX_CHANNEL_BYTES)
     if data.startswith(NPY_MAGIC):
         return parse_npy(data, _check_shape), 1.0
-    # The oldest .mat files have no mark, and those from save -ascii are text.
-    if data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or (
-        path.suffix.lower() == ".mat" and b"\0\0\0" in data[:8]
-    ):
+    if is_mat(path, data):
         return _parse_mat(data), 1.0
     if path.suffix.lower() in (".s2p", ".s4p"):
         raise InputError("this is a Touchstone file; name it with touchstone in place of pulse")
-    return parse_pulse_csv(decode(data, "CSV, .npy or .mat", strict=False), timed)
+    content = decode(data, "CSV, .npy or .mat", strict=False)
+    with blaming_complex(content):
+        return parse_pulse_csv(content, timed)
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -71,27 +69,10 @@ def _check_shape(shape: tuple[int, ...]) -> None:
 
 def _parse_mat(data: bytes) -> np.ndarray:
     """The file's only array, or its vector of times with its vector of values. Single numbers are skipped."""
-    from scipy.io import loadmat, whosmat
-
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError("MATLAB's version 7.3 is not read; write the file with save(..., '-v7')")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            shapes = {
-                name: shape
-                for name, shape, kind in whosmat(io.BytesIO(data))
-                if kind in ("double", "single") or "int" in kind
-            }
-            names = [name for name, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
-            for name in names:
-                _check_shape(shapes[name])
-            variables = loadmat(io.BytesIO(data), variable_names=names[:2])
-            arrays = [np.squeeze(variables[name]) for name in names[:2]]
-    except InputError:
-        raise
-    # Damage surfaces as almost any exception.
-    except Exception:
-        raise InputError("the .mat file is damaged or cut off; save it again") from None
+    names, found = parse_mat(data, _check_shape)
+    arrays = list(map(np.squeeze, found))
+    for array in arrays:
+        check_real(array.dtype)
     if len(names) == 1:
         return arrays[0]
     if len(names) == 2 and arrays[0].ndim == 1 and arrays[0].shape == arrays[1].shape:
