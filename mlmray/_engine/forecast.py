@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from mlmray._engine.jobs import Result
+from mlmray._engine.jobs import Job, Result
 from mlmray._engine.ledger import Ledger, job_overhead
 from mlmray._engine.pilot import Cost, cost_of, spread
 from mlmray._engine.rules import rule_for
@@ -29,27 +30,29 @@ class Forecast:
     warnings: list[str]
 
 
+def _attempt(worker: Worker, job: Job) -> Result:
+    try:
+        return worker.run(job)
+    except Exception as error:
+        return Result(job, failure=f"{type(error).__name__}: {error}")
+
+
 def _run_pilot(sweep: Sweep, unfinished: Mapping[int, bytes | None]) -> tuple[list[Cost], list[str]]:
     """Its clock starts after the first point, which may have to load or compile the kernels."""
     ledger, worker = Ledger(sweep, unfinished), Worker(sweep)
-    pilot, began = ledger.pilot, time.process_time()
-    surveys: dict[int, float] = {}
-    while pilot.pending and (not pilot.costs or time.process_time() < began + _PILOT_SECONDS):
-        is_first = not pilot.costs
+    pilot, deadline = ledger.pilot, math.inf
+    surveys: dict[int, float] = {}  # The seconds that each took, for every point that has been started.
+    while pilot.pending and (time.process_time() < deadline or surveys.keys() & pilot.pending):
         for job in ledger.assign(0.02):
-            if job.index in pilot.pending:
-                try:
-                    result = worker.run(job)
-                except Exception as error:
-                    result = Result(job, failure=f"{type(error).__name__}: {error}")
-                if job.stream is None:
-                    surveys[job.index] = result.cpu_seconds
-                ledger.fold(result)
-        if is_first:
-            began = time.process_time()
+            if job.index in pilot.pending and (job.index in surveys or time.process_time() < deadline):
+                ledger.fold(result := _attempt(worker, job))
+                surveys.setdefault(job.index, result.cpu_seconds * (job.stream is None))
+        if pilot.costs:
+            deadline = min(deadline, time.process_time() + _PILOT_SECONDS)
     warnings = [*ledger.take_notices(), *(pilot.warnings() if pilot.pending else ())]
+    most = max(list(surveys.values())[1:], default=math.inf)
     for cost in pilot.costs:
-        cost.seconds += surveys.get(cost.index, 0)
+        cost.seconds += min(surveys.get(cost.index, 0), most)
     failed = [cost for cost in pilot.costs if cost.standing.record.failure][:1]
     warnings += [
         f"The pilot failed at {sweep.describe(c.index)}: {c.standing.record.failure}" for c in failed

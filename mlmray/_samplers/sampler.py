@@ -56,6 +56,11 @@ class Sampler(ABC):
         return 0.0
 
     @property
+    def typical_draws(self) -> float:
+        """What `relative` usually takes, for a sampler whose first draws cannot tell the forecast."""
+        return 0.0
+
+    @property
     def notes(self) -> dict[str, str]:
         """What `plan` says of its choices for this point, by heading."""
         return {}

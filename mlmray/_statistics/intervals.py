@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,12 @@ class Evidence(NamedTuple):
     dkw: float | None = None
     bets: float | None = None
     relative: float = 0.05
+
+
+class Claim(NamedTuple):
+    name: str
+    estimate: Estimate
+    evidence: Evidence
 
 
 class Bounds(NamedTuple):
@@ -68,6 +76,36 @@ def bounded(estimate: Estimate, evidence: Evidence) -> Bounds:
         below, above = np.nextafter(1 - upper, 0), np.nextafter(1 - lower, 1)
         return Bounds(*np.where(flip, (1 - value, below, above), (value, lower, upper)))
     return Bounds(value, lower, upper)
+
+
+def _stacked(estimates: Sequence[Estimate]) -> Estimate:
+    """Of estimates whose fields have the same shapes, along a new first axis."""
+    fields = {
+        name: np.array([getattr(estimate, name) for estimate in estimates])
+        for name, value in vars(estimates[0]).items()
+        if value is not None
+    }
+    rank = max(array.ndim for array in fields.values())
+    aligned: dict[str, Any] = {
+        name: np.expand_dims(array, tuple(range(1, 1 + rank - array.ndim))) for name, array in fields.items()
+    }
+    return Estimate(**aligned)
+
+
+def all_bounded(claims: Sequence[Claim]) -> list[Bounds]:
+    """Alike claims are bounded together, since NumPy's calls cost more than one point's arithmetic."""
+    found: dict[int, Bounds] = {}
+    alike = defaultdict(list)
+    for i, (name, estimate, evidence) in enumerate(claims):
+        if estimate.statistical:
+            found[i] = bounded(estimate, evidence)
+        else:
+            shapes = (getattr(value, "shape", ()) for value in vars(estimate).values())
+            alike[name, evidence, estimate.squares is None, *shapes].append(i)
+    for members in alike.values():
+        together = bounded(_stacked([claims[i].estimate for i in members]), claims[members[0]].evidence)
+        found |= zip(members, map(Bounds, *together), strict=True)
+    return [found[i] for i in range(len(claims))]
 
 
 def intersection(first: Bounds, second: Bounds, prefer_second: bool) -> Bounds:

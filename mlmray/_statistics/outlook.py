@@ -67,7 +67,7 @@ class Target:
         if estimate.statistical or not scale:
             value, upper = _number(bounds.value), _number(bounds.upper)
             gap = max(min(self.relative * value, self.epsilon), self.floor - value)
-            if not value or upper >= 1:
+            if not (value > 0 and upper < 1):
                 return Outlook(2 * trials, at_least=True)
             # Far from its goal, a skewed interval narrows faster than 1/√N on its upper side.
             return Outlook(trials * (min(_number(bounds.reach), 2 * value) / gap) ** 2)

@@ -17,7 +17,7 @@ from mlmray._model.sweep import Stop
 from mlmray._statistics.bounds import draws_for
 from mlmray._statistics.estimate import Estimate, Source
 from mlmray._statistics.format_1 import Format1
-from mlmray._statistics.intervals import Bounds, Evidence, bounded, intersection
+from mlmray._statistics.intervals import Bounds, Claim, Evidence, bounded, intersection
 from mlmray._statistics.outlook import Outlook, Target
 from mlmray._statistics.record import Record, Sample
 from mlmray._statistics.risk import Budget
@@ -65,8 +65,8 @@ class Standing:
 
     def __init__(self, rule: Rule, record: Record, sources: Sequence[Source]) -> None:
         self._rule, self._stop, self.record, self.sources = rule, rule.stop, record, sources
-        # Each with the draws that it is for.
-        self._allowed = 0, 0.0
+        # Two memos, by the draws that they are for.
+        self._estimated: dict[tuple[int, int], dict[str, Estimate]] = {}
         self._headlines: dict[int, tuple[Estimate, Bounds]] = {}
         self._status_of_format_1 = None
         if record.is_format_1 and not self.needs_survey:
@@ -111,62 +111,83 @@ class Standing:
         return max(min(end_from(self._rule.needed), self.cap(source)), self.staked(source))
 
     def _look(self, source: Source) -> int:
+        if source is not self.sources[0]:
+            return 0
         return source.schedule.looks_past(self.first_look(source), self._sample(source).draws)
 
-    def _bounded(self, source: Source, name: str, estimate: Estimate) -> Bounds:
+    def _claim(self, source: Source, name: str, estimate: Estimate, look: int) -> Claim:
         budget = self._rule.budget
+        if self._status_of_format_1:
+            return Claim(name, estimate, self._rule.format_1.evidence(name))
         evidence = Evidence(relative=self._stop.relative or Evidence().relative)
         if source is self.sources[0]:
-            evidence = budget.at_look(name, self._look(source), estimate.squares is not None)
+            evidence = budget.at_look(name, look, estimate.squares is not None)
         if self.looks_at_data(source) and (name == budget.headline or source is not self.sources[0]):
             evidence = evidence._replace(bets=budget.at_any_time(name))
-        bounds = bounded(estimate, evidence)
-        if name == budget.headline and "ceiling" in (settings := self._sample(self.sources[0]).settings):
-            return bounds._replace(upper=np.clip(settings["ceiling"], bounds.value, bounds.upper))
-        return bounds
+        return Claim(name, estimate, evidence)
+
+    def _under_ceiling(self, headline: Bounds) -> Bounds:
+        if (ceiling := self._sample(self.sources[0]).settings.get("ceiling")) is None:
+            return headline
+        return headline._replace(upper=np.clip(ceiling, headline.value, headline.upper))
 
     def _headline(self, source: Source) -> tuple[Estimate, Bounds]:
         """For the last sampler."""
         sample = self._sample(source)
         if sample.draws not in self._headlines:
             estimate = source.headline(sample.tally, sample.draws)
-            bounds = self._bounded(source, self._rule.budget.headline, estimate)
-            self._headlines = {sample.draws: (estimate, bounds)}
+            claim = self._claim(source, self._rule.budget.headline, estimate, self._look(source))
+            self._headlines = {
+                sample.draws: (estimate, self._under_ceiling(bounded(estimate, claim.evidence)))
+            }
         return self._headlines[sample.draws]
 
     def headline_upper(self) -> float:
         last = self.sources[-1]
         return self._headline(last)[1].upper.item() if self._sample(last).draws else 1.0
 
-    def bounds(self) -> dict[str, Bounds]:
-        """Of every variable that has draws."""
+    def _estimates(self, source: Source) -> dict[str, Estimate]:
+        sample = self._sample(source)
+        if (key := (source.stream, sample.draws)) not in self._estimated:
+            others = {known: found for known, found in self._estimated.items() if known[0] != source.stream}
+            self._estimated = others | {key: source.estimates(sample.tally, sample.draws)}
+        return self._estimated[key]
+
+    def claims(self) -> list[Claim]:
+        """What there is to bound, sampler by sampler."""
+        looks = [(source, self._look(source)) for source in self.sources if self._sample(source).draws]
+        return [
+            self._claim(source, *each, look)
+            for source, look in looks
+            for each in self._estimates(source).items()
+        ]
+
+    def combined(self, claims: Sequence[Claim], results: Iterable[Bounds]) -> dict[str, Bounds]:
+        """From the bounds of the claims to those of each variable."""
         found: dict[str, Bounds] = {}
-        for source in self.sources:
-            if not (sample := self._sample(source)).draws:
-                continue
-            for name, estimate in source.estimates(sample.tally, sample.draws).items():
-                if self._status_of_format_1:
-                    found[name] = bounded(estimate, self._rule.format_1.evidence(name))
-                elif name in found:
-                    is_headline = name == self._rule.budget.headline
-                    found[name] = intersection(
-                        found[name], self._bounded(source, name, estimate), is_headline
-                    )
-                else:
-                    found[name] = self._bounded(source, name, estimate)
+        last = self.sources[-1]
+        for (name, estimate, _), own in zip(claims, results, strict=True):
+            is_headline = name == self._rule.budget.headline
+            bounds = self._under_ceiling(own) if is_headline else own
+            if (
+                is_headline
+                and (draws := self._sample(last).draws)
+                and estimate is self._estimates(last).get(name)
+            ):
+                self._headlines = {draws: (estimate, bounds)}
+            if name in found and not self._status_of_format_1:
+                bounds = intersection(found[name], bounds, is_headline)
+            found[name] = bounds
         return found
 
     def _allowance(self) -> float:
         """The most that slack and doubt add to a bound of the default sampler that `epsilon` applies to."""
-        sample, dimensions = self._sample(self.sources[0]), self._rule.outputs.variables
-        if self._allowed[0] != sample.draws:
-            allowances = (
-                np.max(each.scale * (np.divide(each.doubt, sample.draws) + each.slack) + each.unseen)
-                for name, each in self.sources[0].estimates(sample.tally, sample.draws).items()
-                if "given" not in dimensions[name]
-            )
-            self._allowed = sample.draws, float(max(allowances))
-        return self._allowed[1]
+        draws, dimensions = self._sample(self.sources[0]).draws, self._rule.outputs.variables
+        return max(
+            np.asarray(each.scale * (each.doubt / draws + each.slack) + each.unseen).max().item()
+            for name, each in self._estimates(self.sources[0]).items()
+            if "given" not in dimensions[name]
+        )
 
     def _draws_for_epsilon(self) -> float:
         """With the evidence of the default sampler's present look."""
@@ -215,6 +236,8 @@ class Standing:
         wanted = Outlook(0)
         if (target := self._target(source)) and not self.seems_unreachable(source):
             wanted = target.outlook(*self._headline(source)) if made else target.guess()
+        if wanted.at_least and made < source.typical_draws:
+            wanted = Outlook(source.typical_draws)
         if made >= first > 0 and not target:
             wanted = Outlook(self._draws_for_epsilon())
         draws = math.ceil(min(max(wanted.draws, made + 1), cap))

@@ -77,6 +77,21 @@ def test_a_point_that_the_pilot_passed_over_is_announced_when_it_turns_out_dear(
     assert "snr_db=9 is far dearer than planned" in first_notices(sweep)[0]
 
 
+def test_a_sampler_whose_pilot_tells_nothing_gives_its_own_guess(monkeypatch):
+    use(monkeypatch, Coin, typical_draws=2**24)
+    planned = fresh(coins(9, relative=0.1))
+    assert (planned.draws, planned.at_least) == (2**24, False)
+
+
+def test_a_pilot_that_runs_out_of_time_scales_up_what_it_has(monkeypatch):
+    use(monkeypatch, Coin)
+    monkeypatch.setattr("mlmray._engine.forecast._PILOT_SECONDS", 0)
+    sweep = coins(list(np.linspace(0.5, 1, 10)), relative=0.5)
+    planned = fresh(sweep)
+    assert len(planned.sample) < 10
+    assert planned.draws == pytest.approx(10 * 3.5 * 2**20)
+
+
 def test_a_failure_in_the_pilot_is_a_warning(monkeypatch):
     use(monkeypatch, Coin, compile=lambda *_: 1 / 0)
     assert "ZeroDivisionError" in fresh(coins(1, relative=0.1)).warnings[0]

@@ -81,15 +81,3 @@ def test_short_runs_miss_no_more_often_than_promised(decomposition):
     values, p = np.array([run.p_error for run in runs]), truth["p_error"]
     statistic = RUNS * values.var() / (p * (1 - p) / int(runs[0].draws))
     assert stats.chi2.ppf(1e-4, RUNS - 1) < statistic < stats.chi2.isf(1e-4, RUNS - 1)
-
-
-@pytest.mark.parametrize(("snr_db", "estimator"), [(7, "counting"), (17, "importance")])
-def test_relative_bounds_miss_no_more_often_than_promised(snr_db, estimator):
-    # Each SNR has a stream of its own, so these are independent runs.
-    model = {"channel": [1], "m": 1, "snr_db": [snr_db + i / 1000 for i in range(RUNS)]}
-    result = mlmray.evaluate({"model": model, "stop": {"relative": 0.15, "epsilon": 0.1, "confidence": 0.9}})
-    exact = stats.norm.sf(10 ** (result.snr_db / 20))
-    assert (result.estimator == estimator).all()
-    assert_misses_as_promised(((result.p_error_lower > exact) | (result.p_error_upper < exact)).values, 0.9)
-    assert (result.p_error_upper <= 1.15 * result.p_error).all()
-    assert (result.p_error_lower >= 0.85 * result.p_error).all()

@@ -14,6 +14,7 @@ from scipy import special, stats
 
 from mlmray._engine.local import run_here
 from mlmray._engine.rules import rule_for
+from mlmray._samplers.cache import Cache
 from mlmray._spec import load_sweep
 from mlmray._statistics.summary import summarize
 
@@ -88,6 +89,11 @@ CASES = {
     "two correlated instants": (one_tap({"times": [0, 1], "rho": 0.45}, grid=SMALL_GRID), 1, 0.45),
     "three instants": (one_tap({"times": [0, 1, 5]}, grid=SMALL_GRID), 1, 0),
     "only 0 and 1": (one_tap({"noise": "given"}, noises=diagonal(1, 0, 1)), 0, 0),
+    "detail under single precision": (
+        one_tap({"noise": "given", "snr_db": 30}, noises=diagonal(1, 2e-6, 1), grid={"r": [-2000.1, -2000]}),
+        2e-6,
+        0,
+    ),
     "counted until relative": (one_tap({"snr_db": 7}, {"relative": 0.12}), 1, 0),
     "weighted until relative": (one_tap({"snr_db": 17}, {"relative": 0.12}), 1, 0),
     "two instants until relative": (
@@ -99,7 +105,9 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_no_more_seeds_miss_than_confidence_allows(case):
+def test_no_more_seeds_miss_than_confidence_allows(case, monkeypatch):
+    cache = Cache()  # One for all the seeds.
+    monkeypatch.setattr("mlmray._engine.worker.Cache", lambda: cache)
     document, variance, rho = CASES[case]
     sweep = load_sweep(document)
     records = [run_here(replace(sweep, seed=seed))[0] for seed in range(SEEDS)]
@@ -119,4 +127,5 @@ def test_no_more_seeds_miss_than_confidence_allows(case):
     # The promise is an upper limit, and the inequalities stay well under it, so it gets no allowance.
     assert missed.sum() <= stats.binom.mean(SEEDS, 1 - CONFIDENCE)
     if sweep.stop.relative:
+        assert found["estimator"][0] == ("importance" if "weighted" in case else "counting")
         assert len(set(found["draws"])) > 1
