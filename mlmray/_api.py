@@ -24,8 +24,8 @@ def sweep(
 
     It uses the Ray that this process already has. Otherwise it joins `address` or RAY_ADDRESS, or starts
     a private Ray for the call. `output` replaces the sweep's own, `workers` limits the worker actors, and
-    `restart` discards what the store holds. Points that failed or reached `max_draws` give a warning, and
-    say so in `status`.
+    `restart` discards what the store holds. Points that failed, are unreachable or reached `max_draws` give a
+    warning, and say so in `status`.
 
     Raises InputError for bad input, and RunError if the run cannot go on.
     """
@@ -51,7 +51,8 @@ def evaluate(path_or_dict: str | os.PathLike[str] | Mapping[str, Any]) -> xr.Dat
     checked = load_sweep(path_or_dict)
     for name, reason in checked.outputs.left_out.items():
         warnings.warn(f"Leaving out {name}: {reason}.", stacklevel=2)
-    return _with_warnings(in_memory(checked, run_here(checked)))
+    records = run_here(checked, lambda notice: warnings.warn(notice, stacklevel=4))
+    return _with_warnings(in_memory(checked, records))
 
 
 def open_results(store: str | os.PathLike[str]) -> xr.Dataset:

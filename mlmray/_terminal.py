@@ -35,6 +35,8 @@ class Reporter:
             print(printable_lines(message), file=sys.stderr, flush=True)
 
     def progress(self, progress: Progress, points: int, workers: int) -> None:
+        for notice in progress.notices:
+            self.notify(f"warning: {notice}")
         now = time.monotonic()
         text = (
             f"{points - progress.unfinished:,}/{points:,} points, {quantity(progress.draws)} draws, "

@@ -64,6 +64,7 @@ def shortfalls(statuses: Sequence[str]) -> list[str]:
     """What a user must hear about points with these statuses."""
     remarks = {
         "max_draws": "reached max_draws first; their bounds hold, but are wider than asked for",
+        "unreachable": "are unreachable: no allowed number of draws meets [stop]; their bounds hold",
         "failed": "failed; `failure` has the cause, and running again retries them",
     }
     return [

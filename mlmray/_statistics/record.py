@@ -63,7 +63,7 @@ class Record:
     is_format_1: bool = False
 
     def sample(self, stream: int) -> Sample:
-        return self.samples.setdefault(stream, Sample())
+        return self.samples.get(stream) or self.samples.setdefault(stream, Sample())
 
     @property
     def draws(self) -> int:

@@ -65,6 +65,7 @@ class Standing:
 
     def __init__(self, rule: Rule, record: Record, sources: Sequence[Source]) -> None:
         self._rule, self._stop, self.record, self.sources = rule, rule.stop, record, sources
+        self._schedules = {source.stream: source.schedule for source in sources}
         # Two memos, by the draws that they are for.
         self._estimated: dict[tuple[int, int], dict[str, Estimate]] = {}
         self._headlines: dict[int, tuple[Estimate, Bounds]] = {}
@@ -107,13 +108,17 @@ class Standing:
         """Never before an earlier rule's, so that a looser rule does not ask for more draws."""
         if source is not self.sources[0]:
             return 0
-        end_from = source.schedule.look_from if self.looks_at_data(source) else source.schedule.batch_end_from
+        end_from = (
+            self._schedules[source.stream].look_from
+            if self.looks_at_data(source)
+            else self._schedules[source.stream].batch_end_from
+        )
         return max(min(end_from(self._rule.needed), self.cap(source)), self.staked(source))
 
     def _look(self, source: Source) -> int:
         if source is not self.sources[0]:
             return 0
-        return source.schedule.looks_past(self.first_look(source), self._sample(source).draws)
+        return self._schedules[source.stream].looks_past(self.first_look(source), self._sample(source).draws)
 
     def _claim(self, source: Source, name: str, estimate: Estimate, look: int) -> Claim:
         budget = self._rule.budget
@@ -208,7 +213,9 @@ class Standing:
         draws, verdict = sample.draws, None
         if sample.tail_draws and draws < cap:
             return None
-        if draws >= max(first, 1) and (draws >= cap or draws in (first, source.schedule.look_from(draws))):
+        if draws >= max(first, 1) and (
+            draws >= cap or draws in (first, self._schedules[source.stream].look_from(draws))
+        ):
             verdict = self._verdict_at_look(source)
         if verdict == "unreachable" and self._stop.max_draws:
             verdict = None
@@ -243,11 +250,17 @@ class Standing:
         draws = math.ceil(min(max(wanted.draws, made + 1), cap))
         if draws <= first:
             return Outlook(first, wanted.at_least and first < cap)
-        return Outlook(min(source.schedule.look_from(draws), cap), wanted.at_least and draws < cap)
+        return Outlook(
+            min(self._schedules[source.stream].look_from(draws), cap), wanted.at_least and draws < cap
+        )
 
     def goal(self, source: Source) -> int:
         """Up to where an unfinished sampler's batches may be handed out. Any past the stop are dropped."""
-        made, first, schedule = self._sample(source).draws, self.first_look(source), source.schedule
+        made, first, schedule = (
+            self._sample(source).draws,
+            self.first_look(source),
+            self._schedules[source.stream],
+        )
         draws = made + 1
         if self.looks_at_data(source):
             ahead = max(_MOST_GROWTH * made, _FIRST_BATCHES * schedule.smallest)

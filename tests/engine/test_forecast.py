@@ -3,10 +3,13 @@ import re
 import numpy as np
 import pytest
 
+import mlmray
 from mlmray._engine.forecast import forecast
+from mlmray._engine.jobs import Progress
 from mlmray._engine.ledger import Ledger
 from mlmray._engine.pilot import spread
 from mlmray._engine.worker import Worker
+from mlmray._terminal import Reporter
 from tests.engine.coins import Coin, Loaded, coins, toss, use
 from tests.engine.test_ledger import finish
 
@@ -95,3 +98,16 @@ def test_a_pilot_that_runs_out_of_time_scales_up_what_it_has(monkeypatch):
 def test_a_failure_in_the_pilot_is_a_warning(monkeypatch):
     use(monkeypatch, Coin, compile=lambda *_: 1 / 0)
     assert "ZeroDivisionError" in fresh(coins(1, relative=0.1)).warnings[0]
+
+
+def test_evaluate_and_the_terminal_pass_the_warnings_on(monkeypatch, capsys):
+    use(monkeypatch, Coin, has_ceiling=True)
+    sweep = coins(11, relative=0.1, epsilon=0.002)
+    (planned,) = fresh(sweep).warnings
+    with pytest.warns(UserWarning, match="unreachable") as caught:
+        mlmray.evaluate(sweep.document)
+    assert [str(warning.message) for warning in caught][:1] == [planned]
+    assert [warning.filename for warning in caught] == [__file__] * 2
+
+    Reporter().progress(Progress(1, 0, 0, 1, (planned,)), 1, 0)
+    assert capsys.readouterr().err == f"warning: {planned}\n"

@@ -94,10 +94,10 @@ CASES = {
         2e-6,
         0,
     ),
-    "counted until relative": (one_tap({"snr_db": 7}, {"relative": 0.12}), 1, 0),
+    "counted until relative": (one_tap({"snr_db": 4}, {"relative": 0.11}), 1, 0),
     "weighted until relative": (one_tap({"snr_db": 17}, {"relative": 0.12}), 1, 0),
     "two instants until relative": (
-        one_tap({"snr_db": 3, "times": [0, 1]}, {"relative": 0.3}, grid=SMALL_GRID),
+        one_tap({"snr_db": 1, "times": [0, 1]}, {"relative": 0.28}, grid=SMALL_GRID),
         1,
         0,
     ),
