@@ -68,7 +68,8 @@ def open_results(store: str | os.PathLike[str]) -> xr.Dataset:
 def plot(results: str | os.PathLike[str] | xr.Dataset, kind: str | None = None, **selection: Any) -> Figure:
     """Draw a store or a dataset with its bounds, and return the matplotlib figure.
 
-    `kind` is "cdf", "reliability", "error", "joint", "conditional" or "bursts"; the default suits the data.
+    `kind` is "cdf", "reliability", "error", "joint", "conditional", "bursts" or "link", and with `fec`
+    "codewords", "error", "ber", "histogram" or "link". The default suits the data.
     Keywords pick one label of a dimension, or a list of them: `plot(store, "error", m=[2, 5])`.
     """
     from mlmray._plot import draw

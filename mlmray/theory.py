@@ -1,7 +1,7 @@
 """The mathematics of Lim and Kavčić (arXiv:1007.0379), formula by formula.
 
 This is for reading the paper with: `mlmray.evaluate` gives the same probabilities far faster, with bounds.
-A sweep here is a file or a dict with one point, binary symbols, and no target or equaliser.
+A sweep here is a file or a dict with one point, binary symbols, and no target, equaliser or `fec`.
 """
 
 from __future__ import annotations

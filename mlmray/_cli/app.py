@@ -123,7 +123,8 @@ def plot(
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="cdf, reliability, error, joint, conditional, bursts or link. Default: what suits the data.",
+            help="cdf, reliability, error, joint, conditional, bursts or link; with fec, codewords, "
+            "error, ber, histogram or link. Default: what suits the data.",
         ),
     ] = None,
     select: Annotated[
@@ -157,7 +158,10 @@ def verify(
     windows: Annotated[
         int | None,
         typer.Option(
-            min=1, metavar="N", help="Windows for each point. Default: enough to catch an error of 0.01."
+            min=1,
+            metavar="N",
+            help="Windows for each point. Default: enough to catch an error of 0.01. "
+            "With fec, frames: 20,000.",
         ),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the check's own noise.")] = 0,

@@ -7,7 +7,7 @@ from itertools import islice, product
 
 from mlmray._model.point import Point
 from mlmray._model.sweep import Sweep
-from mlmray._text import printable, spelt
+from mlmray._text import printable, quantity, spelt
 
 _MOST_RECEIVERS = 12
 _SHAPING = ("taps", "levels", "equalizer", "target", "noise", "code")
@@ -20,6 +20,12 @@ def print_links(sweep: Sweep) -> None:
     for label, channel in sweep.channels.items():
         if notes := channel.notes or (f"{len(channel.taps)} taps",) * bool(channel.slope):
             _print("channel", [f"{label}: {notes[0]}", *notes[1:]])
+    if sweep.has_fec and min(sweep.axis("m").values) < math.inf:
+        print(
+            "warning: with a finite m, frames can only be counted. That takes about "
+            f"{quantity(20 / (sweep.stop.relative or 1) ** 2)}/p_fail of them; for rare failures use "
+            "m = inf, or set [stop] floor or max_draws."
+        )
     if not sweep.has_receiver:
         return
     choices = [range(len(axis.values) if axis.field in _SHAPING else 1) for axis in sweep.axes]

@@ -12,6 +12,7 @@ from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from typing import Any
 
+from mlmray._model.fec import STATISTICAL
 from mlmray._results.table import Table, shortfalls
 from mlmray._text import printable, quantity, spelt
 
@@ -37,14 +38,20 @@ def _print_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None
 
 
 def _cells(row: dict[str, Any]) -> dict[str, str]:
-    # A point computes none when its worker has them all from an earlier one.
-    reuse = quantity(row["draws"] / row["decompositions"]) if row["decompositions"] else "all cached"
+    if "p_fail" in row:
+        name, before = "p_fail", {"ber": _probability(row["ber"])}
+        after = {"bounds": row["p_fail_bounds"] or "-", "frames": quantity(row["draws"])}
+    else:
+        # A point computes none when its worker has them all from an earlier one.
+        reuse = quantity(row["draws"] / row["decompositions"]) if row["decompositions"] else "all cached"
+        name, before = "p_error", {}
+        after = {"draws": quantity(row["draws"]), "draws/decomposition": reuse if row["draws"] else "-"}
     return {
-        "p_error": _probability(row["p_error"]),
-        "lower": _probability(row["p_error_lower"], ROUND_FLOOR),
-        "upper": _probability(row["p_error_upper"], ROUND_CEILING),
-        "draws": quantity(row["draws"]),
-        "draws/decomposition": reuse if row["draws"] else "-",
+        **before,
+        name: _probability(row[name]),
+        "lower": _probability(row[f"{name}_lower"], ROUND_FLOOR),
+        "upper": _probability(row[f"{name}_upper"], ROUND_CEILING),
+        **after,
         "estimator": row["estimator"] or "-",
         "status": row["status"] + (f": {printable(row['failure'])}" if row["status"] == "failed" else ""),
     }
@@ -52,9 +59,12 @@ def _cells(row: dict[str, Any]) -> dict[str, str]:
 
 def print_table(table: Table) -> None:
     fixed = ", ".join(f"{key}={_label(value)}" for key, value in table.fixed.items())
-    print(f"{fixed}\nEach point's bounds hold with confidence {table.confidence}.\n")
+    promise = f"Each point's bounds hold with confidence {table.confidence}"
+    if any(row["estimator"] == "splitting" for row in table.rows):
+        promise += f" where they were counted.\nSplitting gives {STATISTICAL}"
+    print(f"{fixed}\n{promise}.\n")
     rows = [{key: _label(row[key]) for key in table.swept} | _cells(row) for row in table.rows]
-    any_weighted = any(row["estimator"] == "importance" for row in rows)
+    any_weighted = any(row["estimator"] in ("importance", "splitting") for row in rows)
     header = [key for key in rows[0] if key != "estimator" or any_weighted]
     _print_columns(header, [[row[key] for key in header] for row in rows])
 
@@ -72,6 +82,9 @@ def print_summary(table: Table, store: str) -> None:
 
 
 def _without_nan(value: Any) -> Any:
+    """JSON has neither NaN nor inf."""
+    if value == math.inf:
+        return "inf"
     return None if isinstance(value, float) and math.isnan(value) else value
 
 

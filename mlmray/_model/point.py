@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from mlmray._model.channel import Taps
 from mlmray._model.code import UNCODED, Code
+from mlmray._model.fec import ReedSolomon
 from mlmray._model.noise import WHITE, Noise
 from mlmray._model.receiver import Gpr, Mmse, Receiver, design, residual
 
@@ -29,6 +30,9 @@ class Point:
 
     `taps` is the channel. The detector believes in `receiver.target`, and sees the equaliser's output
     `receiver.delay` later. Without `target` it believes in the channel.
+
+    With `fec`, `interleave` codewords make a frame. A `whole_frame` detector searches all of it at once,
+    and has no use for `m` and `boundary`.
     """
 
     taps: Taps
@@ -42,6 +46,10 @@ class Point:
     levels: int = 2
     target: Taps | Gpr | None = None
     equalizer: Taps | Mmse | None = None
+    fec: ReedSolomon | None = None
+    interleave: int = 1
+    precoding: bool = False
+    whole_frame: bool = False
     # Set by `with_noise_rms` alone. `replace` drops it, so it can never contradict `snr_db`.
     noise_rms: float | None = field(default=None, init=False)
 
@@ -127,6 +135,7 @@ class Point:
             "levels": None if self.levels == 2 else self.levels,
             "target": _identity(self.target),
             "equalizer": _identity(self.equalizer),
+            "fec": self.fec and [*astuple(self.fec), self.interleave, self.precoding, self.whole_frame],
         }
         physics += [[name, value] for name, value in link.items() if value is not None]
         return hashlib.sha256(json.dumps(physics).encode()).hexdigest()[:32]

@@ -9,6 +9,8 @@ from functools import cached_property
 from typing import Any, Literal
 
 from mlmray._model.channel import Channel
+from mlmray._model.code import UNCODED
+from mlmray._model.fec import codeword_outputs
 from mlmray._model.grid import Grid
 from mlmray._model.outputs import Outputs, outputs_for
 from mlmray._model.point import Point
@@ -23,6 +25,9 @@ MODEL_KEYS = (
     "modulation",
     "equalizer",
     "target",
+    "fec",
+    "interleave",
+    "precoding",
     "snr_db",
     "noise_rms",
     "m",
@@ -56,6 +61,13 @@ _UNWRITTEN = (
     Axis("target", "target", ("none",), (None,), swept=False),
     Axis("snr_db", "snr_db", ("none",), (None,), swept=False),
     Axis("noise_rms", "noise_rms", ("none",), (None,), swept=False),
+    Axis("fec", "fec", ("none",), (None,), swept=False),
+    Axis("interleave", "interleave", (1,), (1,), swept=False),
+    Axis("precoding", "precoding", (False,), (False,), swept=False),
+    Axis("code", "code", ("none",), (UNCODED,), swept=False),
+    Axis("code_aware", "code_aware", (True,), (True,), swept=False),
+    Axis("times", "times", ("0",), ((0,),), swept=False),
+    Axis("boundary", "boundary", ("ones",), ("ones",), swept=False),
 )
 
 
@@ -98,6 +110,11 @@ class Sweep:
         return any(self.axis("target").values + self.axis("equalizer").values)
 
     @property
+    def has_fec(self) -> bool:
+        """Either all points have a code, or none has."""
+        return any(self.axis("fec").values)
+
+    @property
     def dimensions(self) -> tuple[str, ...]:
         return tuple(axis.key for axis in self.axes if axis.swept)
 
@@ -116,12 +133,16 @@ class Sweep:
 
     @cached_property
     def outputs(self) -> Outputs:
+        if self.has_fec:
+            return codeword_outputs(self.axis("fec").values)
         return outputs_for(self.grid, self.instants)
 
     def point(self, index: int) -> Point:
         position = {axis.field: (axis.values[i], axis.labels[i]) for axis, i in self._position(index)}
         fields = {field: value for field, (value, _) in position.items() if field}
         fields["noise"] = fields["noise"].on_channel(self.channels[position["taps"][1]].slope)
+        if fields["m"] == math.inf:
+            fields |= {"m": 0, "boundary": "known", "whole_frame": True}
         if noise_rms := fields.pop("noise_rms", None):
             return Point(snr_db=0.0, **fields).with_noise_rms(noise_rms)
         return Point(**fields)

@@ -12,12 +12,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mlmray._errors import InputError
+from mlmray._plot.codewords import draw_ber, draw_codewords, draw_histogram
 from mlmray._plot.contours import draw_joint
 from mlmray._plot.distributions import conditional_defaults, draw_cdf, draw_conditional, draw_reliability
 from mlmray._plot.layout import ORDERED, TooManyCurves
 from mlmray._plot.link import draw_link
 from mlmray._plot.rates import draw_bursts, draw_error
 from mlmray._plot.selection import select
+from mlmray._plot.variables import headline
 
 # Past this many values of a numeric key, the trend says more than the distributions do.
 _MOST_DISTRIBUTIONS = 6
@@ -36,6 +38,9 @@ _KINDS = {
     "joint": _Kind(draw_joint, "cdf of exactly two instants"),
     "conditional": _Kind(draw_conditional, "conditional_cdf, of two or more instants", ("instant", "given")),
     "bursts": _Kind(draw_bursts, "p_count, of two or more instants"),
+    "codewords": _Kind(draw_codewords, "fec"),
+    "ber": _Kind(draw_ber, "fec"),
+    "histogram": _Kind(draw_histogram, "fec"),
     "link": _Kind(draw_link, "a target, an equalizer or a channel file"),
 }
 
@@ -44,8 +49,10 @@ def draw(
     dataset: xr.Dataset, kind: str | None = None, selection: Mapping[str, object] = MappingProxyType({})
 ) -> Figure:
     """`selection` maps a key to a value or a list of them, as Python values or as text."""
-    if not isinstance(dataset, xr.Dataset) or "p_error" not in dataset:
-        raise InputError("this is not a sweep's dataset, as it has no p_error; pass the whole dataset")
+    if not isinstance(dataset, xr.Dataset) or headline(dataset) not in dataset:
+        raise InputError(
+            "this is not a sweep's dataset, as it has no p_error or p_fail; pass the whole dataset"
+        )
     possible = _possible(dataset)
     if kind is not None:
         name = str(kind).lower()
@@ -75,16 +82,21 @@ def _possible(data: xr.Dataset) -> list[str]:
         "joint": "cdf" in data and "r2" in data.coords and "r3" not in data.coords,
         "conditional": "conditional_cdf" in data,
         "bursts": "p_count" in data,
+        "codewords": "ber" in data and "p_symbol_errors" in data,
+        "ber": "ber" in data,
+        "histogram": "p_symbol_errors" in data,
         "link": "channel_taps" in data,
     }
     return [name for name in _KINDS if present[name]]
 
 
 def _suited(data: xr.Dataset, possible: list[str], selection: Mapping[str, object]) -> str:
-    instants, points = data.sizes.get("errors", 2) - 1, data["p_error"]
+    instants, points = data.sizes.get("errors", 2) - 1, data[headline(data)]
     longest = max(points.sizes.get(key, 1) for key in ORDERED)
     relative = json.loads(data.attrs.get("sweep", "{}")).get("stop", {}).get("relative")
     wishes = {
+        "codewords": longest > 1 and longest in (points.sizes.get("snr_db"), points.sizes.get("noise_rms")),
+        "histogram": points.size == 1,
         "conditional": "given" in selection or (instants == 3 and "instant" in selection),
         "cdf": "instant" in selection,
         "bursts": instants > 3,
@@ -98,7 +110,7 @@ def _suited(data: xr.Dataset, possible: list[str], selection: Mapping[str, objec
 def _draw(dataset: xr.Dataset, name: str, selection: Mapping[str, object]) -> Figure:
     defaults = conditional_defaults(dataset) if name == "conditional" else {}
     data = select(dataset, defaults | dict(selection), _KINDS[name].further_keys)
-    if not data["p_error"].notnull().any():
+    if not data[headline(data)].notnull().any():
         which = "the selected points have" if selection else "this sweep has"
         raise InputError(f"{which} no results yet, so there is nothing to draw; run or continue the sweep")
     # A sweep file may list numbers in any order, but lines and shades must follow their size.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from typing import Any
 
@@ -15,6 +16,9 @@ _PHRASES = {
     "modulation": "modulation {}",
     "equalizer": "equaliser {}",
     "target": "target {}",
+    "fec": "code {}",
+    "interleave": "interleave {}",
+    "precoding": "precoding {}",
     "snr_db": "SNR {} dB",
     "noise_rms": "σ = {}",
     "m": "m = {}",
@@ -33,6 +37,8 @@ _AXES = {
     "noise_rms": "noise σ (rms)",
     "m": "truncation length m (symbols)",
     "rho": "lag-1 noise correlation ρ",
+    "interleave": "codewords in a frame",
+    "symbol_errors": "wrong symbols in a codeword",
     "errors": "number of wrong decisions",
 }
 
@@ -58,6 +64,10 @@ def phrase(key: str, value: object) -> str:
         return {"0": "others right", "1": "others wrong"}.get("".join(set(text)), f"others {text}")
     if (key, text) == ("code", "none"):
         return "no code"
+    if key == "precoding":
+        return "precoded" if value else "not precoded"
+    if (key, text) == ("m", "inf"):
+        return "whole frame"
     if key == "times":
         text = _abridged(text.split(","))
     return _PHRASES[key].format(text) if key in _PHRASES else f"{key} {text}"
@@ -73,7 +83,10 @@ def _abridged(times: list[str]) -> str:
 def subtitle(data: xr.Dataset) -> str:
     """What all the curves have in common, without the defaults that would say nothing or mislead."""
     held = {key: values_of(data, key) for key in (*MODEL_KEYS, "instant") if key in data.coords}
-    silent = {key for key, idle in (("rho", 0), ("code", "none"), ("times", "0")) if held.get(key) == [idle]}
+    idle = {"rho": 0, "code": "none", "times": "0", "interleave": 1}
+    silent = {key for key, value in idle.items() if held.get(key) == [value]}
+    if held.get("m") == [math.inf]:
+        silent.add("boundary")
     if "code" in silent:
         silent.add("code_aware")
     if "rho" in held and "rho" not in silent:

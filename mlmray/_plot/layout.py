@@ -13,7 +13,7 @@ from mlmray._errors import InputError
 from mlmray._plot.labels import values_of
 from mlmray._text import spelt
 
-ORDERED = ("snr_db", "noise_rms", "m", "rho", "instant")
+ORDERED = ("snr_db", "noise_rms", "m", "rho", "interleave", "instant")
 MOST_HUES = 7
 MOST_SHADES = 64
 MOST_STYLES = 4
@@ -23,6 +23,9 @@ _COMFORTABLE_CURVES = 8
 # From the keys that are best compared on one pair of axes to those that are best kept apart.
 _CLOSEST_FIRST = (
     "times",
+    "precoding",
+    "interleave",
+    "fec",
     "target",
     "equalizer",
     "code",

@@ -43,7 +43,9 @@ def draw_link(data: xr.Dataset) -> Figure:
             links["mse"].notnull().any([other for other in links["mse"].dims if other != key])
         )
         links = links.isel({key: ran[(len(ran) - 1) // 2]})
-    links = links.drop_vars(["m", "times", "boundary", "code_aware", "instant"], errors="ignore")
+    links = links.drop_vars(
+        ["m", "times", "boundary", "code_aware", "instant", "fec", "interleave", "precoding"], errors="ignore"
+    )
 
     colour, style = [*shown, None, None][:2]
     sheet = Sheet(links, Layout(colour, style, ()), views=3)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from mlmray._errors import InputError
 from mlmray._plot.labels import MODEL_KEYS, values_of
+from mlmray._plot.variables import headline
 from mlmray._text import spelt
 
 _MOST_LISTED = 24
@@ -22,7 +23,7 @@ def select(data: xr.Dataset, selection: Mapping[str, object], further: Sequence[
 
     A fixed key may be selected too, so that one command serves stores that do and do not sweep it.
     """
-    swept = [key for key in (*map(str, data["p_error"].dims), *further) if key in data.dims]
+    swept = [key for key in (*map(str, data[headline(data)].dims), *further) if key in data.dims]
     for key, wanted in selection.items():
         if key not in data.coords or key not in (*swept, *further, *MODEL_KEYS):
             choices = f"choose from {', '.join(swept)}" if swept else "these results have no swept key"

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mlmray._errors import InputError
+from mlmray._plot.labels import values_of
 
 
 def bounded(data: xr.Dataset, name: str, *along: str) -> xr.Dataset:
@@ -18,6 +19,19 @@ def bounded(data: xr.Dataset, name: str, *along: str) -> xr.Dataset:
         if key not in data[name].dims or not data.sizes[key]:
             raise InputError(f"this picture draws {name} along {key}, which was selected away; keep it")
     return data[list(parts)].rename(parts)
+
+
+def headline(data: xr.Dataset) -> str:
+    """The variable that every point has one value of."""
+    return "p_fail" if "p_fail" in data else "p_error"
+
+
+def matches(data: xr.Dataset, name: str, text: str) -> xr.DataArray:
+    """Where a variable of text, which the user may have dropped, has this value."""
+    if name not in data:
+        return xr.DataArray(False)
+    found = [value == text for value in values_of(data, name)]
+    return xr.DataArray(np.reshape(found, data[name].shape), dims=data[name].dims)
 
 
 def keys_of(curves: xr.Dataset, *along: str) -> list[str]:
@@ -45,6 +59,6 @@ def footnotes(data: xr.Dataset, marks: str) -> list[str]:
     confidence = data.attrs.get("confidence")
     level = f" at {100 * confidence:.10g}% confidence" if confidence else ""
     notes = [f"{marks}: bounds{level}, where wide enough to see."]
-    if missing := int(data["p_error"].isnull().sum()):
-        notes.append(f"No results yet for {missing:,} of {data['p_error'].size:,} points.")
+    if missing := int(data[headline(data)].isnull().sum()):
+        notes.append(f"No results yet for {missing:,} of {data[headline(data)].size:,} points.")
     return notes

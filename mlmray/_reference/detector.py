@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mlmray._model.point import Point
@@ -20,21 +22,38 @@ def soft_outputs(point: Point, blocks: np.ndarray, outputs: np.ndarray) -> np.nd
     whose centre is wrong, over twice `metric_variance`. A tie gives exactly 0, so `L >= 0` finds the
     errors. For any other threshold, compare with `ties.with_ties`.
     """
-    leading = blocks.shape[:-1]
+    sent, centres = blocks[..., point.m + point.memory].ravel(), trellis(point).centres
+    leads, least = np.empty((2, len(sent)))
+    for rows, distances, base in _distances(point, blocks, outputs):
+        right = np.abs(centres[:, None] - sent[rows]) < 1 / point.levels
+        leads[rows] = np.where(right, distances, np.inf).min(0) - np.where(right, np.inf, distances).min(0)
+        least[rows] = base + distances.min(0)
+    return soft_output(point, leads, least).reshape(blocks.shape[:-1])
+
+
+def decisions(point: Point, blocks: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    """The level of each window's centre, counted from the lowest. A tie goes to the lowest."""
+    levels, found = np.searchsorted(point.amplitudes, trellis(point).centres)[:, None], []
+    for _, distances, base in _distances(point, blocks, outputs):
+        least = distances.min(0)
+        best = soft_output(point, distances - least, base + least) == 0
+        found.append(np.where(best, levels, point.levels).min(0))
+    return np.concatenate(found).reshape(blocks.shape[:-1])
+
+
+def _distances(
+    point: Point, blocks: np.ndarray, outputs: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+    """For some windows at a time: the least distance through each state at the centre, less a base."""
     blocks, outputs = blocks.reshape(-1, blocks.shape[-1]), outputs.reshape(-1, outputs.shape[-1])
     forward, backward, centres = trellis(point)
     outputs = outputs - _boundary_response(point, blocks)
     chunk = max(_LEAST_WINDOWS_PER_CHUNK, _METRICS_PER_CHUNK // len(centres))
-    leads, least = np.empty((2, len(blocks)))
     for start in range(0, len(blocks), chunk):
         rows = slice(start, start + chunk)
         samples = np.ascontiguousarray(outputs[rows].T)
         (early, early_base), (late, late_base) = _search(forward, samples), _search(backward, samples)
-        distances = early + late
-        right = np.abs(centres[:, None] - blocks[rows, point.m + point.memory]) < 1 / point.levels
-        leads[rows] = np.where(right, distances, np.inf).min(0) - np.where(right, np.inf, distances).min(0)
-        least[rows] = early_base + late_base + distances.min(0)
-    return soft_output(point, leads, least).reshape(leading)
+        yield rows, early + late, early_base + late_base
 
 
 def _boundary_response(point: Point, blocks: np.ndarray) -> np.ndarray | float:

@@ -35,17 +35,22 @@ class SquaredErrors:
 
     def interval(self, level: float) -> tuple[float, float, float] | None:
         """The measured mse, and limits that miss the true one with a probability of about `level` or less."""
-        trials, *sums = np.broadcast_to(self.sums, 4)
-        if trials < LEAST_TRIALS:
+        sums = np.broadcast_to(self.sums, 4)
+        if sums[0] < LEAST_TRIALS:
             return None
-        mean, square, cube = np.array(sums) / trials
-        variance, z = max(square - mean**2, _ROUNDING**2), norm.isf(level / 2)
-        skewness = (cube - 3 * mean * square + 2 * mean**3) / variance**1.5
-        # Squares are skewed. This is twice the Cornish-Fisher term for a mean over its standard error.
-        z += min(abs(skewness) / math.sqrt(trials), 1) * (2 * z * z + 1) / 3
-        margin = z * math.sqrt(variance / trials) + _ROUNDING
-        measured, low, high = self.point.metric_variance * (1 + mean + np.array([0, -margin, margin]))
+        measured, low, high = self.point.metric_variance * (1 + mean_interval(sums, level))
         return measured, low, high
+
+
+def mean_interval(sums: np.ndarray, level: float) -> np.ndarray:
+    """A mean and its limits, from the sums of skewed terms to the powers 0 to 3."""
+    trials, (mean, square, cube) = sums[0], sums[1:] / sums[0]
+    variance, z = max(square - mean**2, _ROUNDING**2), norm.isf(level / 2)
+    skewness = (cube - 3 * mean * square + 2 * mean**3) / variance**1.5
+    # This is twice the Cornish-Fisher term for a mean over its standard error.
+    z += min(abs(skewness) / math.sqrt(trials), 1) * (2 * z * z + 1) / 3
+    margin = z * math.sqrt(variance / trials) + _ROUNDING
+    return mean + np.array([0, -margin, margin])
 
 
 def receiver_defect(point: Point, stored: xr.Dataset, errors: SquaredErrors, level: float) -> str | None:

@@ -61,6 +61,7 @@ def _only_point(sweep: Sweep, boundaries: tuple[str, ...]) -> Point:
         raise InputError(f"the sweep has {sweep.size:,} points; give one value for {swept}")
     point = sweep.point(0)
     for unsuitable, keys, premise in (
+        (point.fec is not None, "fec", "single windows, and no codewords"),
         (point.levels != 2, "modulation", "binary symbols"),
         (point.has_receiver, "target and equalizer", "a detector that knows the channel"),
         (point.boundary not in boundaries, "boundary", 'the boundary "ones"'),

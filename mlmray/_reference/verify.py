@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # About a minute of one core, in the units of `trial_work`.
-_MOST_WORK = 2.5e10
+MOST_WORK = 2.5e10
 # Counting may miss a pattern that is rarer than this, while importance sampling gives it a probability.
 _RARE = 0.01
 
@@ -30,8 +30,10 @@ _RARE = 0.01
 class Verdict:
     """What counting says about one point.
 
-    "partial" means that nothing disagreed but `p_error` was beyond reach, and "unchecked" that the point
-    has no results. `worst` is one line about the value that agrees least. A value beyond reach is too near
+    "partial" means that nothing disagreed but `p_error` or `p_fail` was beyond reach, and "unchecked" that
+    the point has no results.
+
+    `worst` is one line about the value that agrees least. A value beyond reach is too near
     0 or 1, or conditioned on too rare a pattern, to be confirmed. It can still be refuted.
     """
 
@@ -44,7 +46,7 @@ class Verdict:
 
 def default_windows(point: Point) -> int:
     """`enough_windows`, or as many as a large trellis or a long channel leaves time for."""
-    affordable = int(round(_MOST_WORK / trial_work(point), -3))
+    affordable = int(round(MOST_WORK / trial_work(point), -3))
     return min(enough_windows(point), max(affordable, LEAST_TRIALS))
 
 
@@ -76,10 +78,9 @@ def verify_point(
     """
     if windows < 1 or not 0 < alpha < 1:
         raise ValueError(f"need at least 1 window and an alpha between 0 and 1, not {windows} and {alpha}")
-    outputs, status = _stored_outputs(point, stored), str(stored["status"].to_numpy())
-    empty = all(stored[name].isnull().all() for name in outputs.variables)
-    if status == "pending" or (empty and status in ("running", "failed")):
-        return Verdict("unchecked", f"no results: the point's status is {status}")
+    outputs = _stored_outputs(point, stored)
+    if verdict := unchecked(stored, outputs):
+        return verdict
 
     errors = SquaredErrors(point)
 
@@ -90,10 +91,30 @@ def verify_point(
 
     counts = count_events(point, outputs, windows, rng, watch)
     level = alpha / (outputs.size + point.has_receiver)
-    comparisons = {name: _compare(stored, outputs, name, count) for name, count in counts.items()}
+    comparisons = {name: compare(stored, outputs, name, count) for name, count in counts.items()}
+    return judge(point, stored, comparisons, errors, level, f"{windows:,} windows")
+
+
+def unchecked(stored: xr.Dataset, outputs: Outputs) -> Verdict | None:
+    status = str(stored["status"].to_numpy())
+    empty = all(stored[name].isnull().all() for name in outputs.variables)
+    if status == "pending" or (empty and status in ("running", "failed")):
+        return Verdict("unchecked", f"no results: the point's status is {status}")
+    return None
+
+
+def judge(
+    point: Point,
+    stored: xr.Dataset,
+    comparisons: dict[str, Comparison],
+    errors: SquaredErrors,
+    level: float,
+    trials: str,
+) -> Verdict:
+    headline = comparisons["p_fail" if point.fec else "p_error"]
     checked = sum(int(comparison.within_reach.sum()) for comparison in comparisons.values())
-    reached = bool(comparisons["p_error"].within_reach)
-    totals = (checked, outputs.size - checked, reached)
+    reached = bool(headline.within_reach)
+    totals = (checked, headline.outputs.size - checked, reached)
 
     if defect := receiver_defect(point, stored, errors, level):
         return Verdict("fail", defect, *totals)
@@ -104,7 +125,7 @@ def verify_point(
     if not worst.agrees:
         return Verdict("fail", worst.line, *totals)
     if not reached:
-        note = f"p_error is beyond the reach of {windows:,} windows, so it is not checked"
+        note = f"{headline.name} is beyond the reach of {trials}, so it is not checked"
         return Verdict("partial", f"{note}; nothing that was counted disagrees", *totals)
     return Verdict("pass", worst.line, *totals)
 
@@ -117,7 +138,7 @@ def _stored_outputs(point: Point, stored: xr.Dataset) -> Outputs:
     return Outputs(variables, {name: tuple(stored[name].to_numpy().tolist()) for name in dimensions}, {})
 
 
-def _compare(stored: xr.Dataset, outputs: Outputs, name: str, count: Count) -> Comparison:
+def compare(stored: xr.Dataset, outputs: Outputs, name: str, count: Count) -> Comparison:
     value, lower, upper = (
         stored[name + suffix].transpose(*outputs.variables[name]).to_numpy().astype(float)
         for suffix in ("", "_lower", "_upper")

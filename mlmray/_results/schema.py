@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlmray._model import link_outputs
+from mlmray._model.fec import SPLIT_BINS_UNDER, STATISTICAL
 from mlmray._model.sweep import Sweep
 from mlmray._statistics.summary import SUFFIXES
 from mlmray._version import __version__
@@ -23,10 +24,14 @@ _PROBABILITIES = {
     "p_pattern": "probability of the error pattern",
     "conditional_cdf": "Pr{L ≤ r} given the other instants' errors",
     "p_count": "probability of exactly that many errors",
+    "p_fail": "probability that a codeword has more wrong symbols than its code corrects",
+    "p_symbol_errors": "probability of that many wrong symbols in a codeword; the last bin is for all more",
+    "ber": "share of wrong bits before correction",
 }
+_SPLIT = {"p_fail": "its bounds", "p_symbol_errors": f"bounds whose upper end is under {SPLIT_BINS_UNDER}"}
 # Each with its type, the value of a point that has not run, its long name and its units.
 _BOOKKEEPING: dict[str, tuple[type, Any, str, str | None]] = {
-    "estimator": (str, "", "how p_error was estimated: counting or importance", None),
+    "estimator": (str, "", "how p_error or p_fail was estimated: counting, importance or splitting", None),
     "draws": (np.int64, 0, "independent draws", "1"),
     "decompositions": (np.int64, 0, "decompositions computed", "1"),
     "cpu_seconds": (np.float64, np.nan, "CPU time in workers", "s"),
@@ -39,6 +44,9 @@ _COORDINATES = {
     "modulation": ("modulation", None),
     "equalizer": ("equaliser", None),
     "target": ("detector's target", None),
+    "fec": ("Reed-Solomon code", None),
+    "interleave": ("codewords in a frame", None),
+    "precoding": ("whether the data are precoded by 1/(1 + D)", None),
     "snr_db": ("SNR", "dB"),
     "noise_rms": ("noise σ", "1"),
     "m": ("truncation length m", "symbols"),
@@ -52,6 +60,7 @@ _COORDINATES = {
     "reliability": ("threshold on |L|", "nat"),
     "instant": ("instant, counted from 1", None),
     "errors": ("wrong decisions", None),
+    "symbol_errors": ("wrong symbols in a codeword", None),
     "pattern": ("error pattern, 1 for wrong", None),
     "given": ("error pattern of the other instants", None),
     "channel_tap": ("tap of the channel", None),
@@ -64,6 +73,10 @@ _LINK = (
     "L = (least squared distance with the right symbol − least with a wrong one)/2s, where s is mse with a "
     "target or an equaliser and σ² without; L ≥ 0 is an error; SNR = 10·log10(E[a²]·Σh²/σ²) at the "
     "equaliser's input; symbols are evenly spaced from −1 to +1"
+)
+_FRAMES = (
+    "SNR = 10·log10(E[a²]·Σh²/σ²) at the equaliser's input; symbols are evenly spaced from −1 to +1 and "
+    f"Gray-labelled; a draw is a frame; where estimator is splitting, p_fail has {STATISTICAL}"
 )
 
 
@@ -90,10 +103,12 @@ def _attributes(long_name: str, units: str | None) -> dict[str, str]:
 def variables(sweep: Sweep) -> dict[str, Variable]:
     found = {}
     for name, dimensions in sweep.outputs.variables.items():
-        estimator = "see the variable 'estimator'" if name == "p_error" else "counting"
+        estimator = "see the variable 'estimator'" if name in ("p_error", *_SPLIT) else "counting"
         for suffix in SUFFIXES:
             long_name = _PROBABILITIES[name] + (f", {suffix[1:]} bound" if suffix else "")
             attributes = _attributes(long_name, "1") | {"estimator": estimator}
+            if name in _SPLIT:
+                attributes["bounds"] = f"where estimator is splitting, {_SPLIT[name]} are {STATISTICAL}"
             found[name + suffix] = Variable(
                 dimensions, sweep.outputs.shape(name), np.float64, np.nan, attributes
             )
@@ -131,12 +146,13 @@ def _without_matrices(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def attributes(sweep: Sweep) -> dict[str, Any]:
+    is_link = sweep.has_receiver or sweep.axis("levels").values != (2,)
     return {
         "mlmray_format": FORMAT,
         "mlmray_version": __version__,
         "sweep": json.dumps(_without_matrices(sweep.document)),
         "epsilon": sweep.stop.epsilon,
         "confidence": sweep.stop.confidence,
-        "conventions": _LINK if sweep.has_receiver or sweep.axis("levels").values != (2,) else _PLAIN,
+        "conventions": _FRAMES if sweep.has_fec else _LINK if is_link else _PLAIN,
         "left_out": "; ".join(f"{name}: {reason}" for name, reason in sweep.outputs.left_out.items()),
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,17 +12,20 @@ import numpy as np
 from mlmray._model.sweep import MODEL_KEYS
 from mlmray._results.location import Location
 
-_COLUMNS = (
-    "p_error",
-    "p_error_lower",
-    "p_error_upper",
+_COLUMNS = ("p_error", "p_error_lower", "p_error_upper", "estimator", "draws", "decompositions")
+_FEC_COLUMNS = (
+    "p_fail",
+    "p_fail_lower",
+    "p_fail_upper",
+    "ber",
+    "ber_lower",
+    "ber_upper",
     "estimator",
     "draws",
-    "decompositions",
-    "cpu_seconds",
-    "status",
-    "failure",
 )
+_LAST_COLUMNS = ("cpu_seconds", "status", "failure")
+# What the bounds of `p_fail` are, by estimator.
+_BOUNDS = {"": "", "counting": "guaranteed", "splitting": "statistical"}
 
 
 @dataclass(frozen=True)
@@ -45,18 +49,24 @@ def read_table(location: Location) -> Table:
     def read() -> tuple[Any, dict[str, np.ndarray], dict[str, list[Any]]]:
         root: Any = zarr.open_group(reader, mode="r", zarr_format=3)
         labels = {key: np.asarray(root[key][...]) for key in MODEL_KEYS if key in root}
+        names = (_FEC_COLUMNS if "fec" in labels else _COLUMNS) + _LAST_COLUMNS
         # The status is written last and read first, so a point that it calls finished has its values.
-        columns = {name: np.asarray(root[name][...]).ravel().tolist() for name in sorted(_COLUMNS)[::-1]}
+        columns = {name: np.asarray(root[name][...]).ravel().tolist() for name in sorted(names)[::-1]}
         reader.check_bounds(columns)
-        return root, labels, columns
+        return root, labels, {name: columns[name] for name in names}
 
     root, labels, columns = reader.run(read)
+    if "fec" in labels:
+        columns["p_fail_bounds"] = [_BOUNDS[estimator] for estimator in columns["estimator"]]
+        # Beside inf, the whole numbers are stored as floats.
+        lengths = [m if m == math.inf else int(m) for m in labels["m"].ravel().tolist()]
+        labels["m"] = np.array(lengths, object).reshape(labels["m"].shape)
     swept = {key: values.tolist() for key, values in labels.items() if values.ndim}
     fixed = {key: values.item() for key, values in labels.items() if not values.ndim}
     rows = []
     for index, position in enumerate(np.ndindex(*map(len, swept.values()))):
         model = fixed | {key: swept[key][i] for key, i in zip(swept, position, strict=True)}
-        rows.append({key: model[key] for key in labels} | {name: columns[name][index] for name in _COLUMNS})
+        rows.append({key: model[key] for key in labels} | {name: columns[name][index] for name in columns})
     return Table(tuple(swept), fixed, root.attrs["confidence"], rows)
 
 

@@ -6,12 +6,16 @@ from mlmray._model.point import Point
 from mlmray._model.sweep import Sweep
 from mlmray._samplers.cache import Cache
 from mlmray._samplers.counting import Counting
+from mlmray._samplers.frame_counting import FrameCounting
 from mlmray._samplers.importance import ImportanceSampling
 from mlmray._samplers.sampler import Sampler
+from mlmray._samplers.splitting import Splitting
 from mlmray._statistics.record import Record, Settings
 
 # By stream. Of those that a point has, the last gives the variable that `relative` applies to.
-SAMPLERS: dict[int, type[Sampler]] = {kind.stream: kind for kind in (Counting, ImportanceSampling)}
+SAMPLERS: dict[int, type[Sampler]] = {
+    kind.stream: kind for kind in (Counting, ImportanceSampling, FrameCounting, Splitting)
+}
 
 
 def survey(sweep: Sweep, point: Point, cache: Cache) -> dict[int, Settings]:
@@ -20,6 +24,8 @@ def survey(sweep: Sweep, point: Point, cache: Cache) -> dict[int, Settings]:
     chosen = False
     for stream, kind in reversed(SAMPLERS.items()):
         default = kind.is_default(sweep)
+        if kind.is_for_frames != sweep.has_fec:
+            continue
         if (default or not chosen) and (settings := kind.survey(sweep, point, cache)) is not None:
             found[stream], chosen = settings, chosen or not default
     return found
@@ -44,5 +50,5 @@ def samplers_of(sweep: Sweep, point: Point, record: Record) -> list[Sampler]:
     return [
         kind(sweep, point, record.sample(stream).settings)
         for stream, kind in SAMPLERS.items()
-        if stream in record.samples or kind.is_default(sweep)
+        if kind.is_for_frames == sweep.has_fec and (stream in record.samples or kind.is_default(sweep))
     ]

@@ -25,6 +25,7 @@ class Sampler(ABC):
 
     name: ClassVar[str]  # As the dataset's `estimator` has it.
     stream: ClassVar[int]  # Seeds its draws and names them in a record, so it is never used again.
+    is_for_frames: ClassVar[bool] = False  # It serves either the sweeps with `fec` or those without.
 
     def __init__(self, sweep: Sweep, point: Point, settings: Settings) -> None:
         self.sweep, self.point, self.settings = sweep, point, settings

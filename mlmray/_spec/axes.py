@@ -1,5 +1,6 @@
 """The [model] table, as the axes of a sweep."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, get_args
@@ -14,6 +15,7 @@ from mlmray._spec.aliases import MODULATION_ALIASES, NOISE_ALIASES
 from mlmray._spec.channels import Channels
 from mlmray._spec.codes import read_code
 from mlmray._spec.doubts import doubt
+from mlmray._spec.fec import read_fec, read_interleave, read_m, settle_keys
 from mlmray._spec.keys import read_table
 from mlmray._spec.lists import column, from_label, is_list, items
 from mlmray._spec.messages import refusal, show
@@ -25,6 +27,7 @@ _Reader = Callable[[Any, str], tuple[Label, Any]]
 
 _REQUIRED = {"channel": '"PR2"', "snr_db": "5", "m": "5"}
 _DEFAULTS = {"noise": "white", "code": "none", "code_aware": True, "times": [0], "boundary": "ones"}
+_FEC_DEFAULTS = {"noise": "white", "interleave": 1, "precoding": False, "m": math.inf, "boundary": "ones"}
 _FIELDS = {"channel": "taps", "modulation": "levels", "rho": "noise"}
 _TAP_KEYS = ("channel", "target", "equalizer")
 _MODULATIONS = Names(MODULATIONS, aliases=MODULATION_ALIASES)
@@ -34,8 +37,10 @@ _NO_CORRELATION = Axis("rho", None, (0.0,), (0.0,), swept=False)
 
 def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[str, Axis]:
     given = read_table(table, "[model]")
+    has_fec = settle_keys(given)
+    model = (_FEC_DEFAULTS if has_fec else _DEFAULTS) | given
     for key, example in _REQUIRED.items():
-        if key not in given and not (key == "snr_db" and "noise_rms" in given):
+        if key not in model and not (key == "snr_db" and "noise_rms" in given):
             raise refusal("[model]", f"{key} is missing; add it under [model], as in {key} = {example}")
     if "snr_db" in given and "noise_rms" in given:
         raise refusal("[model]", "snr_db and noise_rms both set the size of the noise; keep one")
@@ -46,7 +51,6 @@ def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[
             "[model]",
             "rho and noise cannot be used together; remove one, or give the noise autocorrelation = [1, rho]",
         )
-    model = _DEFAULTS | given
     if "rho" in given:
         del model["noise"]
     readers: dict[str, _Reader] = {
@@ -54,13 +58,16 @@ def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[
         "modulation": _MODULATIONS.pick,
         "equalizer": read_equalizer,
         "target": partial(read_target, channels),
+        "fec": read_fec,
+        "interleave": read_interleave,
+        "precoding": _read_flag,
         "snr_db": _read_snr,
         "noise_rms": _read_noise_rms,
-        "m": _read_m,
+        "m": partial(read_m, has_fec),
         "rho": _read_rho,
         "noise": Names(noises, ", or define it under [noises.NAME]", NOISE_ALIASES).pick,
         "code": read_code,
-        "code_aware": _read_code_aware,
+        "code_aware": _read_flag,
         "times": _read_times,
         "boundary": _BOUNDARIES.pick,
     }
@@ -70,7 +77,9 @@ def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[
             axes[key] = _read_axis(key, model[key], reader)
         elif key == "rho" and "noise" not in given:
             axes[key] = _NO_CORRELATION
-    lengths = sorted(set(map(len, axes["times"].values)))
+    if axes["m"].values == (math.inf,) and "boundary" not in given:
+        del axes["boundary"]  # It would be a coordinate that says nothing.
+    lengths = [] if has_fec else sorted(set(map(len, axes["times"].values)))
     if len(lengths) > 1:
         raise refusal(
             "[model] times",
@@ -91,6 +100,8 @@ def axes_document(axes: dict[str, Axis], channels: Channels) -> dict[str, Any]:
             written = [list(value) if isinstance(value, tuple) else label for label, value in pairs]
         elif key == "times":
             written = list(map(list, axis.values))
+        elif key == "m":
+            written = ["inf" if m == math.inf else m for m in axis.values]
         model[key] = written if axis.swept else written[0]
     # Either key, once written, would remove the other's coordinate from the dataset.
     if "rho" in axes and "noise" in axes:
@@ -117,7 +128,7 @@ def _read_axis(key: str, value: Any, reader: _Reader) -> Axis:
     try:
         labels, values = zip(*[reader(choice, where) for choice in choices], strict=True)
         _refuse_repeats(labels, labels, where)
-        if key in (*_TAP_KEYS, "noise", "code"):
+        if key in (*_TAP_KEYS, "noise", "code", "fec"):
             _refuse_repeats(values, labels, where)
     except InputError as error:
         raise (refusal(where, misread) if misread else error) from None
@@ -163,11 +174,6 @@ def _read_noise_rms(value: Any, where: str) -> tuple[float, float]:
     return sigma, sigma
 
 
-def _read_m(value: Any, where: str) -> tuple[int, int]:
-    m = integer(value, where, 0, limits.MAX_M)
-    return m, m
-
-
 def _read_rho(value: Any, where: str) -> tuple[float, Noise]:
     rho = number(value, where)
     if abs(rho) > 1:
@@ -175,9 +181,9 @@ def _read_rho(value: Any, where: str) -> tuple[float, Noise]:
     return rho, Noise(Autocorrelation((1.0, rho))) if rho else WHITE
 
 
-def _read_code_aware(value: Any, where: str) -> tuple[bool, bool]:
-    aware = boolean(value, where)
-    return aware, aware
+def _read_flag(value: Any, where: str) -> tuple[bool, bool]:
+    flag = boolean(value, where)
+    return flag, flag
 
 
 def _read_times(value: Any, where: str) -> tuple[str, tuple[int, ...]]:

@@ -39,6 +39,8 @@ _SYNONYMS = {
     "instants": "times",
     "draws": "max_draws",
     "end": "stop",
+    "rs": "fec",
+    "reed_solomon": "fec",
     "ffe": "equalizer",
     "sigma": "noise_rms",
     "symbol_rate": "baud",

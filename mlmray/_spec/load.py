@@ -13,12 +13,12 @@ from typing import Any
 
 from mlmray._errors import InputError
 from mlmray._model.link_outputs import link_coordinates
-from mlmray._model.outputs import outputs_for
 from mlmray._model.sweep import Axis, Sweep
 from mlmray._spec import limits
 from mlmray._spec.axes import axes_document, read_axes
 from mlmray._spec.channels import Channels
 from mlmray._spec.doubts import Warn, doubt_unused, voicing
+from mlmray._spec.fec import check_frames
 from mlmray._spec.keys import TOP, read_table
 from mlmray._spec.links import check_designs, check_links
 from mlmray._spec.messages import refusal, show
@@ -58,13 +58,16 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
         raise InputError("the sweep is empty; it needs a [model] table with channel, snr_db and m")
     output = text(top["output"], "output") if "output" in top else f"results/{stem}.zarr"
     seed = integer(top.get("seed", 0), "seed", 0, limits.MAX_SEED)
-    stop = read_stop(top.get("stop"))
     decomposition = read_decomposition(top.get("estimator"))
     channels = Channels(top.get("channels"), folder)
     noises = read_noises(top.get("noises"), folder)
     axes = read_axes(top.get("model"), channels, noises)
     doubt_unused(channels.defined, noises, axes)
-    instants = len(axes["times"].values[0])
+    has_fec = "fec" in axes
+    stop = read_stop(top.get("stop"), has_fec)
+    if has_fec and "grid" in top:
+        raise refusal("[grid]", "does not go with fec, which reports no distributions; remove one of them")
+    instants = 1 if has_fec else len(axes["times"].values[0])
     grid = read_grid(top.get("grid"), instants)
     document = {
         "seed": seed,
@@ -73,6 +76,8 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
         "stop": {key: value for key, value in asdict(stop).items() if value is not None},
         "estimator": {"decomposition": decomposition},
     }
+    if has_fec:
+        del document["grid"]
     picked = dict(
         zip(
             axes["channel"].labels,
@@ -81,9 +86,12 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
         )
     )
     sweep = Sweep(tuple(axes.values()), grid, stop, seed, decomposition, output, document, picked)
-    _check_size(axes, outputs_for(grid, instants).size + sum(map(len, link_coordinates(sweep).values())))
+    _check_size(axes, sweep.outputs.size + sum(map(len, link_coordinates(sweep).values())))
     check_links(sweep)
-    check_windows(axes)
+    if has_fec:
+        check_frames(sweep)
+    else:
+        check_windows(axes)
     check_designs(sweep)
     return sweep
 

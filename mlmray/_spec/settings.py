@@ -14,6 +14,7 @@ from mlmray._spec.messages import refusal, show
 from mlmray._spec.values import Names, fraction, integer, number
 
 _DECOMPOSITIONS: Names[Decomposition] = Names({name: name for name in get_args(Decomposition)})
+_FOR_FEC: dict[str, Any] = {"epsilon": 0.01, "relative": 0.1, "floor": 1e-20}
 
 
 def read_grid(table: Any, instants: int) -> Grid:
@@ -32,14 +33,14 @@ def _read_thresholds(key: str, value: Any) -> Thresholds:
     return tuple(thresholds)
 
 
-def read_stop(table: Any) -> Stop:
+def read_stop(table: Any, has_fec: bool = False) -> Stop:
     given: dict[str, Any] = {
         key: integer(value, "[stop] max_draws", 1, limits.MAX_DRAWS)
         if key == "max_draws"
         else fraction(value, f"[stop] {key}")
         for key, value in read_table(table, "[stop]").items()
     }
-    stop = Stop(**given)
+    stop = Stop(**(_FOR_FEC if has_fec else {}) | given)
     if stop.floor is not None and stop.relative is None:
         raise refusal("[stop] floor", "works only with relative; add relative = 0.05, or remove floor")
     if stop.floor is not None and stop.floor < limits.MIN_FLOOR:

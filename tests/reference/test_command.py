@@ -39,7 +39,7 @@ def test_a_terminals_bar_leaves_the_verdicts_on_standard_output(store, capsys, m
 
 
 def test_a_shortened_check_says_so(store, capsys, monkeypatch):
-    monkeypatch.setattr(verify, "_MOST_WORK", 0)
+    monkeypatch.setattr(verify, "MOST_WORK", 0)
     assert command.verify_store(store, None, 0)
     assert "only 1,000 windows, to save time; --windows 260000" in capsys.readouterr().out
 

@@ -1,0 +1,119 @@
+"""The Viterbi algorithm, with survivors that carry a word along in place of their paths."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mlmray._kernels.arrays import LANES
+from mlmray._kernels.compiler import step
+from mlmray._kernels.frame_arrays import (
+    BITS_SHIFT,
+    CURRENT_MASK,
+    SURVIVOR,
+    SYMBOLS_MASK,
+    SYMBOLS_SHIFT,
+    Frames,
+)
+from mlmray._kernels.frame_simd import if_less
+from mlmray._kernels.simd import fma, load, minimum, reinterpret, store, where_equal
+from mlmray._kernels.stream import sent_level
+
+
+@step
+def load_word(work: np.ndarray, at: int) -> Any:
+    return reinterpret(load(work, at, LANES), np.uint32)
+
+
+@step
+def store_word(work: np.ndarray, at: int, word: Any) -> None:
+    store(work, at, reinterpret(word, np.float32))
+
+
+@step
+def state_count(frames: Frames) -> int:
+    return len(frames.trellis.outputs) >> frames.stream.bits
+
+
+@step
+def sent_state(work: np.ndarray, frames: Frames, base: int, time: int) -> Any:
+    """The state of the right path after this time's sample."""
+    state = sent_level(work, frames.stream, base, time)
+    for age in range(1, frames.trellis.memory):
+        state = state | (sent_level(work, frames.stream, base, time - age) << (age * frames.stream.bits))
+    return state
+
+
+@step
+def start(work: np.ndarray, frames: Frames, at: int, state: Any, others: float) -> None:
+    """Give each lane's `state` the metric 0, and the rest `others`."""
+    zero = load(work, frames.layout.zeros, LANES)
+    for i in range(state_count(frames)):
+        store(work, at + i * SURVIVOR, where_equal(state, i, zero, zero + others))
+        store(work, at + i * SURVIVOR + LANES, zero)
+
+
+@step
+def word_of(work: np.ndarray, frames: Frames, at: int, state: Any) -> Any:
+    """What the survivor in each lane's `state` carries."""
+    word = load_word(work, at + LANES)
+    for i in range(1, state_count(frames)):
+        word = where_equal(state, i, load_word(work, at + i * SURVIVOR + LANES), word)
+    return word
+
+
+@step
+def least_metric(work: np.ndarray, frames: Frames, at: int) -> Any:
+    least = load(work, at, LANES)
+    for i in range(1, state_count(frames)):
+        least = minimum(load(work, at + i * SURVIVOR, LANES), least)
+    return least
+
+
+@step
+def extend(
+    work: np.ndarray, frames: Frames, source: int, target: int, sample: Any, marks: int, carry: bool
+) -> None:
+    """Add, compare and select. With `carry` the words follow, and each branch adds its row of `marks`."""
+    bits, outputs, labels = frames.stream.bits, frames.trellis.outputs, frames.trellis.labels
+    apart = (state_count(frames) >> bits) * SURVIVOR
+    for state in range(state_count(frames)):
+        at, first = source + (state >> bits) * SURVIVOR, state << bits
+        miss = sample - outputs[np.uintp(first)]
+        best = fma(miss, miss, load(work, at, LANES))
+        word = load_word(work, at + LANES) + load_word(work, marks + labels[np.uintp(first)])
+        for branch in range(first + 1, first + (1 << bits)):
+            at += apart
+            miss = sample - outputs[np.uintp(branch)]
+            metric = fma(miss, miss, load(work, at, LANES))
+            if carry:
+                other = load_word(work, at + LANES) + load_word(work, marks + labels[np.uintp(branch)])
+                word = if_less(metric, best, other, word)
+            best = minimum(metric, best)
+        store(work, target + state * SURVIVOR, best)
+        if carry:
+            store_word(work, target + state * SURVIVOR + LANES, word)
+
+
+@step
+def wrong_symbols(word: Any) -> Any:
+    return (word >> SYMBOLS_SHIFT) & SYMBOLS_MASK
+
+
+@step
+def closed(word: Any, correctable: int) -> Any:
+    """The word at the end of a code symbol."""
+    current = word & CURRENT_MASK
+    word = word - current + (current << BITS_SHIFT)
+    counted = if_less(wrong_symbols(word), correctable + 1, word + (1 << SYMBOLS_SHIFT), word)
+    return if_less(current, 1, word, counted)
+
+
+@step
+def sent_data(work: np.ndarray, frames: Frames, base: int, time: int) -> Any:
+    """Precoding maps uniform data to uniform levels, so the levels are drawn and the data read from them."""
+    level = sent_level(work, frames.stream, base, time)
+    if frames.framing.precoding:
+        level = (level + sent_level(work, frames.stream, base, time - 1)) & ((1 << frames.stream.bits) - 1)
+    return level
