@@ -23,7 +23,8 @@ VALUE = re.compile(r"([\d.]+) ± ([\d.]+)")
 @pytest.mark.parametrize("path", SWEEPS, ids=lambda path: path.stem)
 def test_a_sweep_loads_and_is_documented(path):
     assert load_sweep(path).size > 1
-    assert tomllib.loads(path.read_text(encoding="utf-8"))["output"] == f"results/{path.stem}.zarr"
+    assert load_sweep(path).output == f"results/{path.stem}.zarr"
+    assert "output" not in tomllib.loads(path.read_text(encoding="utf-8")), "a copy would share its store"
     assert f"`mlmray sweep sweeps/{path.name}`" in PAPER + STUDIES
     assert f"(figures/{path.stem}.png)" in PAPER + STUDIES
     assert (ROOT / "docs" / "figures" / f"{path.stem}.png").read_bytes().startswith(b"\x89PNG")
