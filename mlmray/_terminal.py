@@ -42,7 +42,8 @@ class Reporter:
             f"{points - progress.unfinished:,}/{points:,} points, {quantity(progress.draws)} draws, "
             f"{workers} worker{'s' * (workers != 1)}, {self._time_left(progress, workers, now)}"
         )
-        share = progress.work_done / ((progress.work_done + progress.work_left) or 1)
+        done = progress.work_saved + progress.work_done
+        share = done / ((done + progress.work_left) or 1)
         if sys.stderr.isatty():
             self._show_bar(share, text)
         elif workers and (now - self._last_line >= _SECONDS_BETWEEN_LINES or not progress.unfinished):

@@ -17,10 +17,8 @@ from mlmray._cluster.connection import connected, last_line, no_automatic_start
 from mlmray._cluster.convergence import Convergence, Request
 from mlmray._cluster.messages import Failure, Order, Post, Pulse, Records, Status
 from mlmray._cluster.pool import Pool
+from mlmray._engine.jobs import CHECKPOINT_SECONDS, PROGRESS_SECONDS
 from mlmray._errors import RunError
-
-CHECKPOINT_SECONDS = 3.0
-_PROGRESS_SECONDS = 1.0
 
 
 def bundle_seconds(workers: int) -> float:
@@ -102,9 +100,9 @@ def _resize(pool: Pool, capacity: Capacity, unfinished: int, work_left: float) -
 def _feed(
     pool: Pool, convergence: Convergence, capacity: Capacity, post: Post, stop: threading.Event
 ) -> None:
-    checkpointed, reported = time.monotonic(), -_PROGRESS_SECONDS
+    checkpointed, reported = time.monotonic(), -PROGRESS_SECONDS
     while not stop.is_set():
-        due = min(checkpointed + CHECKPOINT_SECONDS, reported + _PROGRESS_SECONDS)
+        due = min(checkpointed + CHECKPOINT_SECONDS, reported + PROGRESS_SECONDS)
         results, now = pool.collect(max(due - time.monotonic(), 0)), time.monotonic()
         request = Request(
             results,
@@ -112,7 +110,7 @@ def _feed(
             bundle_seconds(pool.size),
             pool.size,
             checkpoint=now - checkpointed >= CHECKPOINT_SECONDS,
-            progress=now - reported >= _PROGRESS_SECONDS,
+            progress=now - reported >= PROGRESS_SECONDS,
         )
         if (reply := convergence.step(request)) is None:
             pool.void_jobs()

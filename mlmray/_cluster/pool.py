@@ -14,7 +14,7 @@ from ray.exceptions import RayError
 from mlmray._cluster.connection import last_line
 from mlmray._cluster.retries import Retries
 from mlmray._cluster.worker_actor import WorkerActor
-from mlmray._engine.jobs import Job, Result
+from mlmray._engine.jobs import COMPILING, Job, Result
 from mlmray._errors import RunError
 
 # A second bundle waits at each worker, which so never idles while the driver is busy.
@@ -129,7 +129,7 @@ class Pool:
         self._retries.queue.appendleft(jobs)
         if not self._said_compiling:
             self._said_compiling = True
-            self._notify("Compiling a kernel. This takes a few seconds, and later runs reuse it.")
+            self._notify(COMPILING)
         return []
 
     def _lose(self, member: _Member, cause: str) -> list[Result]:

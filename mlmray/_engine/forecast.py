@@ -7,7 +7,6 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from mlmray._engine.jobs import Job, Result
 from mlmray._engine.ledger import Ledger, job_overhead
 from mlmray._engine.pilot import Cost, cost_of, spread
 from mlmray._engine.rules import rule_for
@@ -30,13 +29,6 @@ class Forecast:
     warnings: list[str]
 
 
-def _attempt(worker: Worker, job: Job) -> Result:
-    try:
-        return worker.run(job)
-    except Exception as error:
-        return Result(job, failure=f"{type(error).__name__}: {error}")
-
-
 def _run_pilot(sweep: Sweep, unfinished: Mapping[int, bytes | None]) -> tuple[list[Cost], list[str]]:
     """Its clock starts after the first point, which may have to load or compile the kernels."""
     ledger, worker = Ledger(sweep, unfinished), Worker(sweep)
@@ -45,7 +37,7 @@ def _run_pilot(sweep: Sweep, unfinished: Mapping[int, bytes | None]) -> tuple[li
     while pilot.pending and (time.process_time() < deadline or surveys.keys() & pilot.pending):
         for job in ledger.assign(0.02):
             if job.index in pilot.pending and (job.index in surveys or time.process_time() < deadline):
-                ledger.fold(result := _attempt(worker, job))
+                ledger.fold(result := worker.attempt(job))
                 surveys.setdefault(job.index, result.cpu_seconds * (job.stream is None))
         if pilot.costs:
             deadline = min(deadline, time.process_time() + _PILOT_SECONDS)

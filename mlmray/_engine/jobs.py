@@ -8,6 +8,10 @@ import numpy as np
 
 from mlmray._statistics.record import Settings
 
+CHECKPOINT_SECONDS = 3.0
+PROGRESS_SECONDS = 1.0
+COMPILING = "Compiling a kernel. This takes a few seconds, and later runs reuse it."
+
 
 @dataclass(frozen=True)
 class Job:
@@ -46,3 +50,4 @@ class Progress:
     work_done: float
     work_left: float
     notices: tuple[str, ...] = ()
+    work_saved: float = 0.0  # By earlier runs.

@@ -52,6 +52,11 @@ class _Open:
         return self.standing.record
 
 
+def _work_in(entry: _Open) -> float:
+    sources = entry.standing.sources
+    return sum(entry.record.sample(each.stream).draws * each.schedule.seconds_a_draw for each in sources)
+
+
 class Ledger:
     def __init__(self, sweep: Sweep, unfinished: Mapping[int, bytes | None]) -> None:
         """`unfinished` has the saved record, if any, of each point to run."""
@@ -69,8 +74,11 @@ class Ledger:
         self._notices: list[str] = []
         self._retired: set[str] = set()
         sample = spread(list(unfinished), _SAMPLED_POINTS)
-        work = sum(self._work_left(self._load(index, unfinished[index])) for index in sample)
-        self._work_a_point = work / max(len(sample), 1)
+        entries = [self._load(index, unfinished[index]) for index in sample]
+        self._work_a_point = sum(map(self._work_left, entries)) / max(len(sample), 1)
+        saved = sum(map(_work_in, entries)) / max(len(sample), 1)
+        # A finished point counts for as much as the others come to.
+        self._work_saved = sweep.size * saved + (sweep.size - len(unfinished)) * self._work_a_point
 
     @property
     def unfinished(self) -> int:
@@ -120,7 +128,9 @@ class Ledger:
 
     def progress(self) -> Progress:
         left = sum(map(self._work_left, self._open.values())) + len(self._waiting) * self._work_a_point
-        return Progress(self.unfinished, self._draws, self._work_done, left, self.take_notices())
+        return Progress(
+            self.unfinished, self._draws, self._work_done, left, self.take_notices(), self._work_saved
+        )
 
     def take_notices(self) -> tuple[str, ...]:
         for index, entry in self._open.items():

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,24 @@ from mlmray._samplers.cache import Cache
 from mlmray._samplers.roster import SAMPLERS, survey
 from mlmray._samplers.sampler import Sampler
 from mlmray._samplers.seeds import batch_generator
+
+
+def compile_listener(announce: Callable[[], None]) -> Any:
+    """For numba's event "numba:compile". It announces only the first."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        announced = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _: Any) -> None:
+            """Nothing to do."""
+
+    return Listener()
 
 
 class Worker:
@@ -32,6 +52,13 @@ class Worker:
             result = Result(job, pieces, {job.stream: learnt})
         new, self._reported = self.cache.decompositions - self._reported, self.cache.decompositions
         return replace(result, decompositions=new, cpu_seconds=time.process_time() - began)
+
+    def attempt(self, job: Job) -> Result:
+        """An exception becomes the failure of the job's point."""
+        try:
+            return self.run(job)
+        except Exception as error:
+            return Result(job, failure=f"{type(error).__name__}: {error}")
 
     def _pieces(self, sampler: Sampler, job: Job) -> tuple[tuple[int, np.ndarray], ...]:
         schedule, run = sampler.schedule, sampler.compile(self.cache)
