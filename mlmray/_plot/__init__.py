@@ -2,5 +2,6 @@
 
 from mlmray._plot.files import save
 from mlmray._plot.kinds import draw
+from mlmray._plot.page import Page
 
-__all__ = ["draw", "save"]
+__all__ = ["Page", "draw", "save"]

@@ -13,7 +13,17 @@ from scipy.special import bdtrc
 from mlmray._model.fec import SPLIT_BINS_UNDER, fec_named
 from mlmray._plot.labels import axis_label, phrase, values_of
 from mlmray._plot.layout import TooManyCurves, arrange
-from mlmray._plot.rates import FAILURES, draw_rate, headline_rates, height, mark_axis, rate_notes, rate_sheet
+from mlmray._plot.page import Page
+from mlmray._plot.rates import (
+    FAILURES,
+    draw_abreast,
+    draw_rate,
+    headline_rates,
+    height,
+    mark_axis,
+    rate_notes,
+    rate_sheet,
+)
 from mlmray._plot.sheet import GREY, Curve, Sheet
 from mlmray._plot.variables import bounded, keys_of, matches
 
@@ -29,8 +39,8 @@ def _histogram(data: xr.Dataset) -> xr.Dataset:
     return rates
 
 
-def draw_histogram(data: xr.Dataset) -> Figure:
-    sheet = rate_sheet(_histogram(data), data, "symbol_errors")
+def draw_histogram(data: xr.Dataset, page: Page) -> Figure:
+    sheet = rate_sheet(page, _histogram(data), data, "symbol_errors")
     sheet.notes.append(_LAST_BIN)
     return sheet.finish("Wrong symbols in a codeword", axis_label("symbol_errors"), "probability")
 
@@ -56,9 +66,9 @@ def _against_ber(axes: Axes, curves: list[Curve], along: str) -> None:
     axes.tick_params(axis="x", which="minor", labelbottom=len(rates) > 0 and rates.max() < 2 * rates.min())
 
 
-def draw_ber(data: xr.Dataset) -> Figure:
+def draw_ber(data: xr.Dataset, page: Page) -> Figure:
     rates, along = _with_ber(data)
-    sheet = Sheet(rates, arrange(rates, keys_of(rates, along)), marked=True)
+    sheet = Sheet(page, rates, arrange(rates, keys_of(rates, along)), marked=True)
     for axes, curves in sheet.panels():
         _against_ber(axes, curves, along)
     sheet.axes[0].set(yscale="log", ylim=height(rates))
@@ -66,7 +76,7 @@ def draw_ber(data: xr.Dataset) -> Figure:
     return sheet.finish("Codeword failures", _BER, FAILURES)
 
 
-def draw_codewords(data: xr.Dataset) -> Figure:
+def draw_codewords(data: xr.Dataset, page: Page) -> Figure:
     """All three views. The histogram is that of the middle one of the points that have results."""
     rates, along = _with_ber(data)
     layout = arrange(rates, keys_of(rates, along))
@@ -75,7 +85,7 @@ def draw_codewords(data: xr.Dataset) -> Figure:
             f"too much for one picture; keep one value of {' and '.join(layout.panels)} with --select, or "
             "choose the kind error, ber or histogram"
         )
-    sheet = Sheet(rates, layout, marked=True, views=3)
+    sheet = Sheet(page, rates, layout, marked=True, views=3)
     waterfall, against_ber, histogram = sheet.axes
     x, curves = mark_axis(waterfall, rates, along), sheet.curves({})
     for curve, look in curves:
@@ -88,8 +98,7 @@ def draw_codewords(data: xr.Dataset) -> Figure:
     middle = int(ran[len(ran) // 2])
     bins = _histogram(data).isel({along: middle}, missing_dims="ignore")
     x = mark_axis(histogram, bins, "symbol_errors")
-    for curve, look in Sheet(bins, layout, marked=True).curves({}):
-        draw_rate(histogram, x, curve, look)
+    draw_abreast(histogram, x, Sheet(Page(), bins, layout, marked=True).curves({}))
     histogram.set(xlabel=axis_label("symbol_errors"), ylabel="probability", yscale="log", ylim=height(bins))
     histogram.set_title(phrase(along, values_of(rates, along)[middle]), fontsize=10, parse_math=False)
     sheet.notes += [*rate_notes(data, rates, bins), _INDEPENDENT, _LAST_BIN]

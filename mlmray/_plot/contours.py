@@ -9,18 +9,19 @@ from matplotlib.figure import Figure
 
 from mlmray._errors import InputError
 from mlmray._plot.layout import arrange
+from mlmray._plot.page import Page
 from mlmray._plot.sheet import GREY, Sheet
 from mlmray._plot.variables import bounded, footnotes, keys_of, moving_range
 
 LEVELS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
 
 
-def draw_joint(data: xr.Dataset) -> Figure:
+def draw_joint(data: xr.Dataset, page: Page) -> Figure:
     joint = bounded(data, "cdf", "r1", "r2").transpose(..., "r2", "r1")
     x, y = joint["r1"].to_numpy(), joint["r2"].to_numpy()
     if min(len(x), len(y)) < 2:
         raise InputError("contours need two or more thresholds in [grid] joint; add some, or use kind cdf")
-    sheet = Sheet(joint, arrange(joint, keys_of(joint, "r1", "r2"), contours=True), square=True)
+    sheet = Sheet(page, joint, arrange(joint, keys_of(joint, "r1", "r2"), contours=True), square=True)
     sheet.notes += footnotes(data, "Faint lines")
     for axes, surfaces in sheet.panels():
         known = [surface for surface in surfaces if surface.data["value"].notnull().all()]

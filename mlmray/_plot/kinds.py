@@ -14,25 +14,34 @@ from matplotlib.figure import Figure
 from mlmray._errors import InputError
 from mlmray._plot.codewords import draw_ber, draw_codewords, draw_histogram
 from mlmray._plot.contours import draw_joint
-from mlmray._plot.distributions import conditional_defaults, draw_cdf, draw_conditional, draw_reliability
+from mlmray._plot.distributions import (
+    conditional_defaults,
+    draw_cdf,
+    draw_conditional,
+    draw_reliability,
+    draw_survival,
+)
 from mlmray._plot.layout import ORDERED, TooManyCurves
 from mlmray._plot.link import draw_link
+from mlmray._plot.page import Page
 from mlmray._plot.rates import draw_bursts, draw_error
 from mlmray._plot.selection import select
 from mlmray._plot.variables import headline
 
 # Past this many values of a numeric key, the trend says more than the distributions do.
 _MOST_DISTRIBUTIONS = 6
+_PLAIN = Page()
 
 
 class _Kind(NamedTuple):
-    draw: Callable[[xr.Dataset], Figure]
+    draw: Callable[[xr.Dataset, Page], Figure]
     needs: str
     further_keys: tuple[str, ...] = ()
 
 
 _KINDS = {
     "cdf": _Kind(draw_cdf, "cdf", ("instant",)),
+    "survival": _Kind(draw_survival, "cdf", ("instant",)),
     "reliability": _Kind(draw_reliability, "reliability_cdf"),
     "error": _Kind(draw_error, "p_error"),
     "joint": _Kind(draw_joint, "cdf of exactly two instants"),
@@ -46,7 +55,10 @@ _KINDS = {
 
 
 def draw(
-    dataset: xr.Dataset, kind: str | None = None, selection: Mapping[str, object] = MappingProxyType({})
+    dataset: xr.Dataset,
+    kind: str | None = None,
+    selection: Mapping[str, object] = MappingProxyType({}),
+    page: Page = _PLAIN,
 ) -> Figure:
     """`selection` maps a key to a value or a list of them, as Python values or as text."""
     if not isinstance(dataset, xr.Dataset) or headline(dataset) not in dataset:
@@ -63,20 +75,21 @@ def draw(
                 f"kind {name} needs {_KINDS[name].needs}, which these results lack; "
                 f"choose from {', '.join(possible)}"
             )
-        return _draw(dataset, name, selection)
+        return _draw(dataset, name, selection, page)
     name = _suited(select(dataset, selection, ("instant", "given")), possible, selection)
     try:
-        return _draw(dataset, name, selection)
+        return _draw(dataset, name, selection, page)
     except TooManyCurves:
         # Error rates have room for one more key, along their axis.
         with contextlib.suppress(InputError):
-            return _draw(dataset, "error", selection)
+            return _draw(dataset, "error", selection, page)
         raise
 
 
 def _possible(data: xr.Dataset) -> list[str]:
     present = {
         "cdf": "cdf" in data or "marginal_cdf" in data,
+        "survival": any(name in data for name in ("survival", "cdf", "marginal_cdf")),
         "reliability": "reliability_cdf" in data,
         "error": True,
         "joint": "cdf" in data and "r2" in data.coords and "r3" not in data.coords,
@@ -94,11 +107,12 @@ def _suited(data: xr.Dataset, possible: list[str], selection: Mapping[str, objec
     instants, points = data.sizes.get("errors", 2) - 1, data[headline(data)]
     longest = max(points.sizes.get(key, 1) for key in ORDERED)
     relative = json.loads(data.attrs.get("sweep", "{}")).get("stop", {}).get("relative")
+    one_instant = "instant" in selection or "time" in selection
     wishes = {
         "codewords": longest > 1 and longest in (points.sizes.get("snr_db"), points.sizes.get("noise_rms")),
         "histogram": points.size == 1,
-        "conditional": "given" in selection or (instants == 3 and "instant" in selection),
-        "cdf": "instant" in selection,
+        "conditional": "given" in selection or (instants == 3 and one_instant),
+        "cdf": one_instant,
         "bursts": instants > 3,
         "error": longest > _MOST_DISTRIBUTIONS or (relative and points.size > 1),
         "joint": instants == 2,
@@ -107,12 +121,14 @@ def _suited(data: xr.Dataset, possible: list[str], selection: Mapping[str, objec
     return next(name for name in order if name in possible)
 
 
-def _draw(dataset: xr.Dataset, name: str, selection: Mapping[str, object]) -> Figure:
+def _draw(dataset: xr.Dataset, name: str, selection: Mapping[str, object], page: Page) -> Figure:
     defaults = conditional_defaults(dataset) if name == "conditional" else {}
+    if page.log and name in ("joint", "link"):
+        raise InputError(f"kind {name} has no probability axis to make logarithmic; choose cdf or survival")
     data = select(dataset, defaults | dict(selection), _KINDS[name].further_keys)
     if not data[headline(data)].notnull().any():
         which = "the selected points have" if selection else "this sweep has"
         raise InputError(f"{which} no results yet, so there is nothing to draw; run or continue the sweep")
     # A sweep file may list numbers in any order, but lines and shades must follow their size.
     data = data.sortby([key for key in ORDERED if key in data.dims])
-    return _KINDS[name].draw(data)
+    return _KINDS[name].draw(data, page)

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from mlmray._errors import InputError
 from mlmray._model.link_outputs import VARIABLES
 from mlmray._plot.layout import MOST_HUES, MOST_STYLES, ORDERED, Layout
+from mlmray._plot.page import Page
 from mlmray._plot.sheet import GREY, Curve, Sheet
 
 # The keys that change a link, from those that are most worth comparing.
@@ -22,7 +23,7 @@ _VISIBLE = 0.01
 _DEEPEST_DB = 60
 
 
-def draw_link(data: xr.Dataset) -> Figure:
+def draw_link(data: xr.Dataset, page: Page) -> Figure:
     if lacking := [name for name in VARIABLES if name not in data]:
         raise InputError(f"these results have no {lacking[0]}; pass the whole dataset")
     links = data[list(VARIABLES)]
@@ -48,7 +49,7 @@ def draw_link(data: xr.Dataset) -> Figure:
     )
 
     colour, style = [*shown, None, None][:2]
-    sheet = Sheet(links, Layout(colour, style, ()), views=3)
+    sheet = Sheet(page, links, Layout(colour, style, ()), views=3)
     curves = [curve for curve in sheet.curves({}) if curve.data["mse"].notnull()]
     before, after, spectrum = sheet.axes
     frequencies = links["frequency"].to_numpy()

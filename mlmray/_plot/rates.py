@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mlmray._model.fec import STATISTICAL
-from mlmray._plot.labels import axis_label, values_of, wrapped
+from mlmray._plot.labels import RINGED, axis_label, tick_label, values_of, wrapped
 from mlmray._plot.layout import ORDERED, arrange
-from mlmray._plot.sheet import Sheet
+from mlmray._plot.page import Page
+from mlmray._plot.sheet import Curve, Sheet
 from mlmray._plot.variables import bounded, footnotes, headline, keys_of, matches
 from mlmray._text import spelt
 
@@ -37,9 +37,9 @@ def headline_rates(data: xr.Dataset) -> tuple[xr.Dataset, str]:
     return rates if along in rates.dims else rates.expand_dims(along), along
 
 
-def draw_error(data: xr.Dataset) -> Figure:
+def draw_error(data: xr.Dataset, page: Page) -> Figure:
     rates, along = headline_rates(data)
-    sheet = rate_sheet(rates, data, along)
+    sheet = rate_sheet(page, rates, data, along)
     if "p_fail" in data:
         return sheet.finish("Codeword failures", axis_label(along), FAILURES)
     if "marginal_cdf" in data:
@@ -47,26 +47,32 @@ def draw_error(data: xr.Dataset) -> Figure:
     return sheet.finish("Symbol error probability", axis_label(along), "error probability")
 
 
-def draw_bursts(data: xr.Dataset) -> Figure:
+def draw_bursts(data: xr.Dataset, page: Page) -> Figure:
     rates = bounded(data, "p_count", "errors")
     rates["limit"], rates["statistical"] = rates["value"] == 0, False
-    sheet = rate_sheet(rates, data, "errors")
+    sheet = rate_sheet(page, rates, data, "errors")
     return sheet.finish("Errors among the instants", axis_label("errors"), "probability of exactly that many")
 
 
-def rate_sheet(rates: xr.Dataset, data: xr.Dataset, along: str) -> Sheet:
-    sheet = Sheet(rates, arrange(rates, keys_of(rates, along)), marked=True)
+def rate_sheet(page: Page, rates: xr.Dataset, data: xr.Dataset, along: str) -> Sheet:
+    sheet = Sheet(page, rates, arrange(rates, keys_of(rates, along)), marked=True)
     for axes, curves in sheet.panels():
         x = mark_axis(axes, rates, along)
-        for index, (curve, look) in enumerate(curves):
-            if along in _NUMERIC:
+        if along in ORDERED:
+            for curve, look in curves:
                 draw_rate(axes, x, curve, look)
-            else:  # Names have no order, so their markers stand side by side and are not joined.
-                at = x + 0.4 * ((index + 0.5) / len(curves) - 0.5)
-                draw_rate(axes, at, curve, look | {"linestyle": "none"})
+        else:
+            draw_abreast(axes, x, curves, joined=along in _NUMERIC)
     sheet.axes[0].set(yscale="log", ylim=height(sheet.data))
     sheet.notes += rate_notes(data, sheet.data)
     return sheet
+
+
+def draw_abreast(axes: Axes, x: np.ndarray, curves: list[Curve], joined: bool = True) -> None:
+    """At a count or a name, markers stand side by side, so that none hides another."""
+    for index, (curve, look) in enumerate(curves):
+        at = x + min(0.2 * len(curves), 0.8) * ((index + 0.5) / len(curves) - 0.5)
+        draw_rate(axes, at, curve, look | ({"linewidth": 0.9} if joined else {"linestyle": "none"}))
 
 
 def mark_axis(axes: Axes, rates: xr.Dataset, along: str) -> np.ndarray:
@@ -74,7 +80,7 @@ def mark_axis(axes: Axes, rates: xr.Dataset, along: str) -> np.ndarray:
     labels = values_of(rates, along)
     x = np.array(labels) if along in _NUMERIC else np.arange(len(labels))
     if along not in _NUMERIC:
-        names = [wrapped(spelt(label), 16) for label in labels]
+        names = [wrapped(tick_label(along, label), 16) for label in labels]
         axes.set_xticks(x, names, parse_math=False, rotation=90 if len(x) > 5 else 0)
         axes.set_xlim(-0.5, len(x) - 0.5)
         return x
@@ -109,7 +115,7 @@ def rate_notes(data: xr.Dataset, *drawn: xr.Dataset) -> list[str]:
     if any(rates["limit"].any() for rates in drawn):
         notes.append("▽: upper bound only.")
     if any(rates["statistical"].any() for rates in drawn):
-        notes.append(f"Ringed: from splitting, which gives {STATISTICAL}.")
+        notes.append(RINGED)
     return notes
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from mlmray._errors import InputError
-from mlmray._plot.labels import MODEL_KEYS, values_of
+from mlmray._plot.labels import MODEL_KEYS, instant_times, values_of
 from mlmray._plot.variables import headline
 from mlmray._text import spelt
 
@@ -24,7 +24,7 @@ def select(data: xr.Dataset, selection: Mapping[str, object], further: Sequence[
     A fixed key may be selected too, so that one command serves stores that do and do not sweep it.
     """
     swept = [key for key in (*map(str, data[headline(data)].dims), *further) if key in data.dims]
-    for key, wanted in selection.items():
+    for key, wanted in _by_instant(data, selection).items():
         if key not in data.coords or key not in (*swept, *further, *MODEL_KEYS):
             choices = f"choose from {', '.join(swept)}" if swept else "these results have no swept key"
             raise InputError(f"cannot select {key!r} in this picture; {choices}")
@@ -35,6 +35,18 @@ def select(data: xr.Dataset, selection: Mapping[str, object], further: Sequence[
         if key in data.dims:
             data = data.isel({key: positions})
     return data
+
+
+def _by_instant(data: xr.Dataset, selection: Mapping[str, object]) -> Mapping[str, object]:
+    """With `time` turned into the instants that have those times."""
+    if "time" not in selection or "instant" not in data.coords:
+        return selection
+    rest = {key: wanted for key, wanted in selection.items() if key != "time"}
+    times = instant_times(select(data, {"times": rest["times"]} if "times" in rest else {}, ()))
+    if not times:
+        raise InputError("the points have no time in common; select one value of times too")
+    places = [_position("time", list(times.values()), item) for item in _items("time", selection["time"])]
+    return rest | {"instant": [list(times)[place] for place in places]}
 
 
 def _plain(value: object) -> Any:

@@ -4,35 +4,51 @@ from __future__ import annotations
 
 import io
 import math
+import textwrap
 from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mlmray._plot.labels import UNCONDITIONED, axis_label, phrase, subtitle, values_of, wrapped
+from mlmray._errors import InputError
+from mlmray._plot.labels import (
+    RINGED,
+    UNCONDITIONED,
+    axis_label,
+    instant_times,
+    phrase_in,
+    subtitle,
+    values_of,
+    wrapped,
+)
 from mlmray._plot.layout import ORDERED, Layout
+from mlmray._plot.page import Page
 from mlmray._text import spelt
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 _HUES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
 _STYLES = ("-", "--", ":", "-.")
-_MARKERS = ("o", "s", "D", "X")
+_MARKERS = ("o", "s", "D", "X", "^", "P", "*")
 _MOST_IN_LEGEND = 12
 GREY = "#555555"
 
 
 class Picture(Figure):
-    """Notebooks learn to show a plain Figure only once pyplot has been used."""
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """With TrueType fonts, since journals refuse matplotlib's default, Type 3."""
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
+        """Notebooks learn to show a plain Figure only once pyplot has been used."""
         picture = io.BytesIO()
         self.savefig(picture, format="png")
         return picture.getvalue()
@@ -45,10 +61,17 @@ class Curve(NamedTuple):
 
 class Sheet:
     def __init__(
-        self, data: xr.Dataset, layout: Layout, *, square: bool = False, marked: bool = False, views: int = 1
+        self,
+        page: Page,
+        data: xr.Dataset,
+        layout: Layout,
+        *,
+        square: bool = False,
+        marked: bool = False,
+        views: int = 1,
     ) -> None:
         """Several `views` take the place of panels: they show the same curves, each on axes of its own."""
-        self.marked = marked
+        self.page, self.marked = page, marked
         self.data, self.layout = data.squeeze(layout.single).compute(), layout
         self.notes: list[str] = []
         count = views * math.prod(data.sizes[key] for key in layout.panels)
@@ -57,13 +80,31 @@ class Sheet:
         rows = math.ceil(count / self.columns)
         width, height = (5.6, 3.7) if count == 1 else (3.7, 2.9)
         size = (width * self.columns + 1.9, (0.9 * width if square else height) * rows + 1.1)
-        self.figure = Picture(figsize=size, dpi=100, layout="constrained")
-        self.axes: list[Axes] = []
-        for index in range(count):
-            shared = self.axes[0] if self.axes and not square and views == 1 else None
-            axes = self.figure.add_subplot(rows, self.columns, index + 1, sharey=shared)
-            axes.locator_params(steps=[1, 2, 5, 10])
-            self.axes.append(axes)
+        if page.axes and len(page.axes) != count:
+            remedy = (
+                f"select one value of {' and '.join(layout.panels)}"
+                if layout.panels
+                else "choose another kind"
+            )
+            raise InputError(
+                f"this picture needs {count} axes, and ax has {len(page.axes)}; give {count}, or {remedy}"
+            )
+        self.figure: Any = (
+            page.axes[0].figure.figure if page.axes else Picture(page.size or size, 100, layout="constrained")
+        )
+        self.axes: list[Axes] = list(page.axes) or [
+            self.figure.add_subplot(rows, self.columns, i + 1) for i in range(count)
+        ]
+        for axes in self.axes:
+            if (
+                axes is not self.axes[0]
+                and not square
+                and views == 1
+                and not axes.get_shared_y_axes().joined(axes, self.axes[0])
+            ):
+                axes.sharey(self.axes[0])
+            if (axes.get_xscale(), axes.get_yscale()) == ("linear", "linear"):
+                axes.locator_params(steps=[1, 2, 5, 10])
 
     def panels(self) -> Iterator[tuple[Axes, list[Curve]]]:
         for axes, panel in zip(self.axes, self._positions(self.layout.panels), strict=True):
@@ -79,14 +120,25 @@ class Sheet:
             axes.grid(color="#e4e4e4", linewidth=0.6)
             axes.set_axisbelow(True)
             axes.spines[["top", "right"]].set_visible(False)
-            if x_label and index + self.columns >= len(self.axes):
+            if x_label and (self.page.axes or index + self.columns >= len(self.axes)):
                 axes.set_xlabel(x_label, parse_math=False)
             if y_label and index % self.columns == 0:
                 axes.set_ylabel(y_label)
-        letters = int(12 * self.figure.get_figwidth())
-        heading = f"{title}\n{wrapped(subtitle(self.data), letters)}"
-        self.figure.suptitle(heading, fontsize=10.5, linespacing=1.5, parse_math=False)
-        self.figure.supxlabel(wrapped(" ".join(self.notes), letters * 5 // 4), fontsize=8.5, color=GREY)
+        first, width = self.axes[0], self.figure.get_figwidth()
+        letters = int(12 * width * (first.get_position().width if self.page.axes else 1))
+        heading = f"{wrapped(title, letters)}\n{subtitle(self.data, letters)}"
+        if self.page.title is not None:
+            heading = "\n".join(wrapped(line, letters) for line in self.page.title.split("\n"))
+        if self.page.axes:
+            if len(self.axes) == 1 or self.page.title:
+                first.set_title(f"{heading}\n{first.get_title()}".strip(), fontsize=10, parse_math=False)
+            if RINGED in self.notes:
+                first.text(0.02, 0.02, wrapped(RINGED, 45), transform=first.transAxes, fontsize=7, color=GREY)
+        else:
+            if heading:
+                self.figure.suptitle(heading, fontsize=10.5, linespacing=1.5, parse_math=False)
+            notes = textwrap.fill(" ".join(self.notes), letters * 5 // 4)
+            self.figure.supxlabel(notes, fontsize=8.5, color=GREY)
         self._legend()
         return self.figure
 
@@ -95,7 +147,7 @@ class Sheet:
         return [dict(zip(keys, position, strict=True)) for position in product(*ranges)]
 
     def _name(self, place: dict[str, int]) -> str:
-        return ", ".join(phrase(key, values_of(self.data, key)[i]) for key, i in place.items())
+        return ", ".join(phrase_in(self.data, key, values_of(self.data, key)[i]) for key, i in place.items())
 
     def _colours(self, key: str) -> list[str]:
         size = self.data.sizes[key]
@@ -116,7 +168,9 @@ class Sheet:
         if style in place:
             look["linestyle"] = _STYLES[place[style]]
         if self.marked:
-            look |= {"marker": _MARKERS[place.get(style or "", 0)], "markersize": 4}
+            # Where curves coincide, the corners of another shape still show.
+            shape = place.get(style or colour or "", 0) % len(_MARKERS)
+            look |= {"marker": _MARKERS[shape], "markersize": 4}
         return look | {"label": self._name(place)}
 
     def _legend(self) -> None:
@@ -126,13 +180,21 @@ class Sheet:
         handles = [Line2D([], [], **self._look(place)) for key in keys for place in self._positions((key,))]
         if handles:
             names = [wrapped(str(handle.get_label()), 24) for handle in handles]
-            legend = self.figure.legend(handles, names, loc="outside right center", frameon=False, fontsize=9)
+            if self.page.axes:
+                legend = self.axes[-1].legend(handles, names, fontsize=8)
+            else:
+                legend = self.figure.legend(
+                    handles, names, loc="outside right center", frameon=False, fontsize=9
+                )
             for text in legend.get_texts():
                 text.set_parse_math(False)
 
     def _colour_bar(self, key: str) -> None:
         labels = values_of(self.data, key)
+        name, times = axis_label(key), instant_times(self.data)
+        if key == "instant" and set(labels) <= set(times):
+            name, labels = "time", [times[label] for label in labels]
         shades = ScalarMappable(Normalize(-0.5, len(labels) - 0.5), ListedColormap(self._colours(key)))
         ticks = range(0, len(labels), math.ceil(len(labels) / 10))
-        bar = self.figure.colorbar(shades, ax=self.axes, label=axis_label(key))
+        bar = self.figure.colorbar(shades, ax=self.axes, label=name)
         bar.set_ticks(ticks, labels=[spelt(labels[i]) for i in ticks])

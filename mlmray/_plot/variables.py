@@ -40,11 +40,12 @@ def keys_of(curves: xr.Dataset, *along: str) -> list[str]:
 
 
 def moving_range(x: np.ndarray, curves: np.ndarray, flat: float = 0.002) -> tuple[float, float]:
-    """The thresholds between which some row of `curves` rises, and 0, where errors begin.
+    """The thresholds between which some row of `curves` rises or falls, and 0, where errors begin.
 
     A row counts as level while it is within `flat` of its first or last value.
     """
     curves = curves[np.isfinite(curves).all(axis=1)]
+    curves = np.where(curves[:, :1] > curves[:, -1:], -curves, curves)
     risen = np.flatnonzero((curves > curves[:, :1] + flat).any(axis=0))
     unfinished = np.flatnonzero((curves < curves[:, -1:] - flat).any(axis=0))
     if not len(risen):

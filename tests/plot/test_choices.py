@@ -92,8 +92,8 @@ def test_too_many_dimensions_name_a_selection_that_works(crowded):
 @pytest.mark.parametrize(
     ("kind", "selection", "message"),
     [
-        ("pie", {}, "cdf, reliability, error, joint, conditional, bursts"),
-        ("joint", {}, "two instants.*choose from cdf, reliability, error$"),
+        ("pie", {}, "cdf, survival, reliability, error, joint, conditional, bursts"),
+        ("joint", {}, "two instants.*choose from cdf, survival, reliability, error$"),
         ("bursts", {}, "needs p_count"),
         (None, {"snr": 2}, "'snr'.*choose from channel, snr_db, m"),
         (None, {"instant": 1}, "cannot select 'instant'"),

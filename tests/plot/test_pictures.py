@@ -58,7 +58,7 @@ def test_the_grid_is_cropped_to_where_the_curve_moves(single):
 
 def test_cdf_of_several_instants_is_their_marginals(triple):
     lines = curves(draw(triple, "cdf").axes[0])
-    assert_array_equal([lines[f"instant {i}"].get_ydata() for i in (1, 2, 3)], triple.marginal_cdf)
+    assert_array_equal([lines[f"time {t}"].get_ydata() for t in (0, 1, 2)], triple.marginal_cdf)
 
 
 def test_reliability(single, pair):
