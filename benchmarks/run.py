@@ -9,6 +9,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import commands
 import forecast
 import kernel
 import peer
@@ -25,6 +26,7 @@ SECTIONS = {
     "points": service.many_points,
     "ray": service.through_ray,
     "start": service.start_up,
+    "commands": commands.without_ray,
     "sweeps": service.shipped_sweeps,
     "plan": forecast.against_runs,
 }

@@ -45,7 +45,7 @@ def _environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if name not in unset}
 
 
-def _wall(command: list[Any], **variables: str) -> float:
+def wall(command: list[Any], **variables: str) -> float:
     began = time.perf_counter()
     subprocess.run(command, env=_environment() | variables, check=True, capture_output=True)
     return time.perf_counter() - began
@@ -166,10 +166,10 @@ def start_up() -> None:
     with tempfile.TemporaryDirectory() as folder, private_environment() as variables:
         sweep = [*MLMRAY, "sweep", SWEEPS / "corr.toml", "--output", Path(folder, "store")]
         timers = {
-            "A bare start and shutdown of Ray": lambda: _wall([sys.executable, "-c", bare], **variables),
-            "`mlmray sweep sweeps/corr.toml`": lambda: _wall([*sweep, "--restart"]),
-            "The same once it has finished": lambda: _wall(sweep),
-            "`mlmray --help`": lambda: _wall([*MLMRAY, "--help"]),
+            "A bare start and shutdown of Ray": lambda: wall([sys.executable, "-c", bare], **variables),
+            "`mlmray sweep sweeps/corr.toml`": lambda: wall([*sweep, "--restart"]),
+            "The same once it has finished": lambda: wall(sweep),
+            "`mlmray --help`": lambda: wall([*MLMRAY, "--help"]),
         }
         rounds = [[timer() for timer in timers.values()] for _ in range(6)][1:]
     header("Command", "Seconds, median of 5")
@@ -182,5 +182,5 @@ def shipped_sweeps() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for file in sorted(SWEEPS.glob("*.toml")):
             store = Path(folder, file.stem)
-            seconds = _wall([*MLMRAY, "sweep", file, "--output", store]), _wall([*MLMRAY, "verify", store])
+            seconds = wall([*MLMRAY, "sweep", file, "--output", store]), wall([*MLMRAY, "verify", store])
             row(file.name, load_sweep(file).size, *(f"{value:.0f}" for value in seconds))

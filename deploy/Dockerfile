@@ -11,6 +11,7 @@ RUN apt-get update \
 # The launcher's autoscaler runs in the head's container and needs boto3.
 COPY pyproject.toml README.md /tmp/source/
 COPY mlmray /tmp/source/mlmray
+COPY sweeps /tmp/source/sweeps
 RUN cd /tmp/source \
     && pip install --no-cache-dir ".[cluster,s3]" "ray==2.61.0" boto3 \
     && rm -rf /tmp/source

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+
 
 def printable(text: str) -> str:
     """With control characters and invisible spaces spelt out, so that text cannot steer the terminal."""
@@ -10,6 +12,11 @@ def printable(text: str) -> str:
 
 def printable_lines(text: str) -> str:
     return "\n".join(map(printable, text.split("\n")))
+
+
+def warn(message: str) -> None:
+    sys.stdout.flush()  # Or in a log it would come before what it is about.
+    print(f"warning: {printable_lines(message)}", file=sys.stderr)
 
 
 def spelt(value: object) -> str:

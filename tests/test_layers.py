@@ -7,7 +7,7 @@ import pytest
 import mlmray
 from tests.helpers import ROOT
 
-EVERYWHERE = {"_errors", "_text", "_version"}
+EVERYWHERE = {"_errors", "_files", "_text", "_version"}
 MAY_IMPORT = {
     "_model": set(),
     "_spec": {"_model"},
@@ -46,4 +46,13 @@ def test_every_package_has_its_place():
 
 def test_the_public_names():
     public = {name for name in dir(mlmray) if not name.startswith("_")}
-    assert public == {"sweep", "evaluate", "open_results", "plot", "theory", "InputError", "RunError"}
+    assert public == {
+        "sweep",
+        "evaluate",
+        "open_results",
+        "plot",
+        "required_snr",
+        "theory",
+        "InputError",
+        "RunError",
+    }

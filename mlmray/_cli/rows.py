@@ -1,4 +1,4 @@
-"""A store's table as text, CSV or JSON."""
+"""A table's rows as CSV, as JSON, or as columns that fit a terminal."""
 
 from __future__ import annotations
 
@@ -7,78 +7,48 @@ import json
 import math
 import re
 import sys
-from collections.abc import Sequence
-from dataclasses import replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mlmray._model.fec import STATISTICAL
-from mlmray._results.table import Table, shortfalls
-from mlmray._text import printable, quantity, spelt
+from mlmray._results.table import Table
+from mlmray._text import printable, spelt
 
-_MOST_SUMMARY_ROWS = 200
-
-
-def _label(value: object) -> str:
-    return printable(spelt(value))
+WIDTH = 80
+# The first to go from a table that is too wide.
+_SPARE = ("estimator", "draws", "frames")
 
 
-def _probability(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
-    """Bounds are rounded outwards, so that they still hold as printed."""
-    if math.isnan(value):
-        return "-"
-    rounded = float(Context(prec=4, rounding=rounding).create_decimal(value))
-    return f"{rounded:#.4g}" if rounded >= 1e-3 else f"{rounded:.3e}" if rounded else "0"
+def print_wrapped(text: str) -> None:
+    print(textwrap.fill(printable(text), WIDTH, break_on_hyphens=False))
 
 
-def _print_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    for row in (header, *rows):
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+def named(labels: Mapping[str, object]) -> str:
+    return ", ".join(f"{key}={spelt(label)}" for key, label in labels.items())
 
 
-def _cells(row: dict[str, Any]) -> dict[str, str]:
-    if "p_fail" in row:
-        name, before = "p_fail", {"ber": _probability(row["ber"])}
-        after = {"bounds": row["p_fail_bounds"] or "-", "frames": quantity(row["draws"])}
-    else:
-        # A point computes none when its worker has them all from an earlier one.
-        reuse = quantity(row["draws"] / row["decompositions"]) if row["decompositions"] else "all cached"
-        name, before = "p_error", {}
-        after = {"draws": quantity(row["draws"]), "draws/decomposition": reuse if row["draws"] else "-"}
-    return {
-        **before,
-        name: _probability(row[name]),
-        "lower": _probability(row[f"{name}_lower"], ROUND_FLOOR),
-        "upper": _probability(row[f"{name}_upper"], ROUND_CEILING),
-        **after,
-        "estimator": row["estimator"] or "-",
-        "status": row["status"] + (f": {printable(row['failure'])}" if row["status"] == "failed" else ""),
-    }
-
-
-def print_table(table: Table) -> None:
-    fixed = ", ".join(f"{key}={_label(value)}" for key, value in table.fixed.items())
-    promise = f"Each point's bounds hold with confidence {table.confidence}"
-    if any(row["estimator"] == "splitting" for row in table.rows):
-        promise += f" where they were counted.\nSplitting gives {STATISTICAL}"
-    print(f"{fixed}\n{promise}.\n")
-    rows = [{key: _label(row[key]) for key in table.swept} | _cells(row) for row in table.rows]
-    any_weighted = any(row["estimator"] in ("importance", "splitting") for row in rows)
-    header = [key for key in rows[0] if key != "estimator" or any_weighted]
-    _print_columns(header, [[row[key] for key in header] for row in rows])
-
-
-def print_summary(table: Table, store: str) -> None:
-    """The end of a sweep. Of a long table: the failures, and then the first rows."""
-    hidden = max(len(table.rows) - _MOST_SUMMARY_ROWS, 0)
-    rows = sorted(table.rows, key=lambda row: row["status"] != "failed") if hidden else table.rows
-    print_table(replace(table, rows=rows[:_MOST_SUMMARY_ROWS]))
-    if hidden:
-        print(f"... and {hidden:,} more points, which `mlmray show` lists.")
-    print(f"\nSaved in {printable(store)}")
-    for message in shortfalls([row["status"] for row in table.rows]):
-        print(f"warning: {message}", file=sys.stderr)
+def print_columns(
+    table: Table, heading: str, rows: Sequence[dict[str, Any]], cells: Sequence[dict[str, str]]
+) -> None:
+    """Each row's labels and then its cells. Labels that do not fit go on a line above their rows."""
+    print_wrapped(named(table.fixed))
+    print_wrapped(heading)
+    lines = [
+        {key: printable(spelt(row[key])) for key in table.swept} | more
+        for row, more in zip(rows, cells, strict=True)
+    ]
+    widths = {key: max(len(key), *(len(line[key]) for line in lines)) for key in lines[0]}
+    for key in (*_SPARE, *table.swept):
+        if sum(widths.values()) + 2 * (len(widths) - 1) > WIDTH:
+            widths.pop(key, None)
+    group = None
+    for row, line in zip(rows, lines, strict=True):
+        if group != (group := {key: row[key] for key in table.swept if key not in widths}):
+            print()
+            if group:
+                print_wrapped(named(group))
+            print("  ".join(key.ljust(width) for key, width in widths.items()).rstrip())
+        print("  ".join(line[key].ljust(width) for key, width in widths.items()).rstrip())
 
 
 def _without_nan(value: Any) -> Any:
@@ -88,17 +58,17 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def _inert(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first. Lists of
     numbers, such as the label -1,0,1, can call nothing and stay as they are."""
     is_formula = isinstance(value, str) and re.match(r"\s*[=+\-@]", value)
-    return f"'{value}" if is_formula and not re.fullmatch(r"[\d.,e+-]+", value) else value
+    return f"'{value}" if is_formula and not re.fullmatch(r"[\d.,e+-]+", value) else _without_nan(value)
 
 
 def print_csv(table: Table) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(table.rows[0])
-    writer.writerows([_inert(_without_nan(value)) for value in row.values()] for row in table.rows)
+    writer.writerows([csv_cell(value) for value in row.values()] for row in table.rows)
 
 
 def print_json(table: Table) -> None:

@@ -10,27 +10,10 @@ import pytest
 import zarr
 
 import mlmray
-from mlmray._cli.app import main
 from tests.helpers import ROOT, fill_store
 
 GOOD = 'output = "out.zarr"\n[model]\nchannel = "PR2"\nsnr_db = 5\nm = 5\n'
 SWEEP = {"model": {"channel": "PR1", "snr_db": [3, 5], "m": 2}, "stop": {"epsilon": 1e-3}}
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("mlmray._run.run_on_ray", lambda *_: pytest.fail("Ray was started"))
-
-    def run(*arguments):
-        capsys.readouterr()
-        monkeypatch.setattr(sys, "argv", ["mlmray", *map(str, arguments)])
-        with pytest.raises(SystemExit) as leaving:
-            main()
-        return leaving.value.code or 0, *capsys.readouterr()
-
-    return run
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["plan", ROOT / "sweeps/corr.toml"]])
@@ -78,7 +61,8 @@ def test_bad_input_exits_2_and_writes_nothing(cli, tmp_path, command, text, name
         (["sweep", "good.toml", "--output", ""], "no path"),
         (["sweep", "good.toml", "--address", "head"], "HOST:6379"),
         (["sweep", "good.toml", "--address", "http://127.0.0.1:8265"], "mlmray submit"),
-        (["sweep", "good.toml", "--workers", "0"], "--workers"),
+        (["sweep", "good.toml", "--workers", "-1"], "--workers"),
+        (["sweep", "good.toml", "--workers", "0", "--address", "auto"], "does not go with"),
         (["sweep", "missing.toml"], "missing.toml"),
         (["submit", "good.toml", "--address", "127.0.0.1:6379"], "http://"),
         (["submit", "good.toml", "--address", "http://127.0.0.1:8265"], "would be lost"),
@@ -102,7 +86,7 @@ def test_a_finished_sweep_returns_without_ray_and_warns_of_a_cap(cli, tmp_path):
     fill_store(tmp_path / "a.toml", "out.zarr")
     code, out, err = cli("sweep", "a.toml")
     assert code == 0
-    assert out.splitlines()[4].split()[-3:] == ["5k", "9.77", "max_draws"]
+    assert out.splitlines()[-3].split()[-2:] == ["5k", "max_draws"]
     assert "1 of 1 points reached max_draws" in err
 
 
@@ -115,7 +99,7 @@ def test_show_gives_the_stores_numbers_in_every_form(cli):
     assert rows[2]["p_error"] is None
     first, _, last = csv.DictReader(io.StringIO(cli("show", "s", "--csv")[1]))
     assert (float(first["p_error_upper"]), last["p_error"]) == (stored.p_error_upper[0], "")
-    _, value, lower, upper, *_ = cli("show", "s")[1].splitlines()[4].split()
+    _, value, lower, upper, *_ = cli("show", "s")[1].splitlines()[-3].split()
     assert float(value) == pytest.approx(float(stored.p_error[0]), abs=5e-5)
     assert 0 <= stored.p_error_lower[0] - float(lower) < 1e-4
     assert 0 <= float(upper) - stored.p_error_upper[0] < 1e-4

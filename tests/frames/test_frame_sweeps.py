@@ -104,16 +104,8 @@ def test_an_interrupted_and_extended_store_has_the_numbers_of_one_run(store, tmp
 def test_every_output_says_that_splitting_is_statistical(store):
     results, text = mlmray.open_results(store), run("show", store).output
     assert "not a guaranteed bound" in results.p_fail_upper.attrs["bounds"]
-    assert "Splitting gives a statistical interval" in text
-    assert text.splitlines()[4].split()[:7] == [
-        "precoding",
-        "snr_db",
-        "ber",
-        "p_fail",
-        "lower",
-        "upper",
-        "bounds",
-    ]
+    assert "Splitting gives a statistical interval" in " ".join(text.split())
+    assert "snr_db ber p_fail lower upper bounds" in " ".join(text.split())
     rows = list(csv.DictReader(io.StringIO(run("show", store, "--csv").output)))
     assert {(row["estimator"], row["p_fail_bounds"]) for row in rows} == {
         ("counting", "guaranteed"),
