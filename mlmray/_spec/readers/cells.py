@@ -16,6 +16,8 @@ _NO_CONTENT = re.compile(r"""[\s,;|"]*$|\s*["']?(#(?![A-Z/0]+[!?]|N/A)|%|```|sep
 _MISSING = re.compile(
     r"[-+]?nan|n/?a|#[A-Z/0]+[!?]?|\(?[-+]?[\d.]+(e[-+]?\d+)?[-+][\d.]+(e[-+]?\d+)?[ij]\)?", re.IGNORECASE
 )
+# For full-width characters and the minus sign.
+PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
 _LIKE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -43,7 +45,7 @@ class Row:
 
 def content_lines(content: str) -> list[tuple[int, str]]:
     """Each with its number, and without blank lines and comments."""
-    numbered = enumerate(content.replace("−", "-").split("\n"), 1)
+    numbered = enumerate(content.translate(PLAIN_FORMS).split("\n"), 1)
     return [(line, text) for line, text in numbered if not _NO_CONTENT.match(text)]
 
 

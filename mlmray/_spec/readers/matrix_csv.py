@@ -77,6 +77,8 @@ def _matrix(rows: list[Row]) -> np.ndarray:
         )
     if len(matrix) != width - left:
         commas = ", and semicolons between numbers with decimal commas" if width > len(matrix) + 1 else ""
+        if len(set(widths)) > 2:
+            commas = ". A triangle needs every cell up to its diagonal, and nothing below it"
         raise InputError(
             f"the matrix must be square, but lines {rows[0].line} to {rows[-1].line} hold {len(matrix)} rows "
             f"of {width - left} numbers; give one row and one column for each time{commas}"
@@ -117,7 +119,7 @@ def _lower_triangle(rows: list[Row]) -> list[Row]:
         size -= 1
     rows = rows[-size:]
     left = len(rows[0].values) - 1 if size > 1 else -1
-    if left not in (0, 1) or not all(row.is_numeric for row in rows):
+    if left not in (0, 1) or not all(row.is_numeric for row in rows[-2:]):
         return []
     table = np.array([np.pad(row.values, (0, size + left - len(row.values))) for row in rows])
     if left and not (np.isnan(table[:, 0]).all() or counts_up(table[:, 0])):

@@ -9,6 +9,7 @@ from mlmray._errors import InputError
 from mlmray._spec.limits import MAX_PULSE_SAMPLES
 from mlmray._spec.messages import refusal, show
 from mlmray._spec.readers.cells import (
+    PLAIN_FORMS,
     Row,
     check_decimal_marks,
     content_lines,
@@ -23,7 +24,6 @@ _TIME_HEADER = re.compile(
     rf"\b(?:t|time)(?: in)?[\s_/(\[]+([{''.join(_TIME_UNITS)}])s(?:ec)?\b", re.IGNORECASE
 )
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 # More likely a first sample that is written badly than a header or a label.
 _NEARLY_A_NUMBER = re.compile(r"\W*(?:(?:approx|about|ca)\W*)?\d*\.\d+(?:e[-+]?\d+)? ?\S{0,2}", re.IGNORECASE)
 # Enough lines to tell the separator by.
@@ -34,7 +34,7 @@ def parse_pulse_csv(content: str, timed: bool) -> tuple[np.ndarray, float]:
     """The table, and the seconds in the unit of its times."""
     if content.count("\n") > 2 * MAX_PULSE_SAMPLES:
         raise InputError(f"the file has too many lines, and {TOO_LONG}")
-    content = content.translate(_FULL_WIDTH)
+    content = content.translate(PLAIN_FORMS)
     # MATLAB and Python print a row in brackets.
     bare = re.sub(r"(?m)^[ \t]*(?:\w+ *= *)?\[(?=\s*[-+.\d])(.*)\];?[ \t]*$", r"\1", content)
     lines = [
