@@ -27,11 +27,19 @@ def named(labels: Mapping[str, object]) -> str:
     return ", ".join(f"{key}={spelt(label)}" for key, label in labels.items())
 
 
+def _abridged(label: str) -> str:
+    times = list(map(int, label.split(",")))
+    is_run = len(times) > 4 and times[-1] - times[0] == len(times) - 1
+    return f"{times[0]},{times[1]},...,{times[-1]}" if is_run else label
+
+
 def print_columns(
     table: Table, heading: str, rows: Sequence[dict[str, Any]], cells: Sequence[dict[str, str]]
 ) -> None:
     """Each row's labels and then its cells. Labels that do not fit go on a line above their rows."""
-    print_wrapped(named(table.fixed))
+    print_wrapped(
+        named({key: _abridged(label) if key == "times" else label for key, label in table.fixed.items()})
+    )
     print_wrapped(heading)
     lines = [
         {key: printable(spelt(row[key])) for key in table.swept} | more

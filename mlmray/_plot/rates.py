@@ -73,6 +73,12 @@ def draw_abreast(axes: Axes, x: np.ndarray, curves: list[Curve], joined: bool = 
     for index, (curve, look) in enumerate(curves):
         at = x + min(0.2 * len(curves), 0.8) * ((index + 0.5) / len(curves) - 0.5)
         draw_rate(axes, at, curve, look | ({"linewidth": 0.9} if joined else {"linestyle": "none"}))
+        limit = curve["limit"].to_numpy()
+        # Counts that were never seen have nearly one bound on every curve, so their markers take turns.
+        unseen = np.logical_and.accumulate(limit[::-1])[::-1][limit]
+        if joined and unseen.sum() > 2 * len(curves):
+            marks = next(line for line in reversed(axes.lines) if line.get_marker() == "v")
+            marks.set_markevery((~unseen | (np.flatnonzero(limit) % len(curves) == index)).tolist())
 
 
 def mark_axis(axes: Axes, rates: xr.Dataset, along: str) -> np.ndarray:

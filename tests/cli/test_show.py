@@ -40,7 +40,7 @@ def test_a_burst_study_shows_its_own_figures(cli):
     out, _ = shown(cli, channel="PR1", m=8, snr_db=[8], boundary="free", times=list(range(32)))
     counts = mlmray.open_results("s").p_count.squeeze()
     ((_, all_wrong, _, _, any_wrong, mean, most, *_),) = rows(out)
-    assert all_wrong.startswith("<") and "all 32 decisions" in out
+    assert all_wrong.startswith("<") and "all 32 decisions" in out and "times=0,1,...,31" in out
     assert float(any_wrong) == pytest.approx(1 - counts[0].item(), abs=1e-4)
     assert float(mean) == pytest.approx(np.average(counts.errors[1:], weights=counts[1:]), abs=0.005)
     assert counts[int(most)] > 0 == counts[int(most) + 1 :].sum()

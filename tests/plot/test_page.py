@@ -50,6 +50,14 @@ def test_burst_markers_stand_apart(quick):
     assert_array_equal(np.round(first.get_xdata()), [0, 1, 2])
 
 
+@pytest.mark.filterwarnings("ignore:Leaving out")
+def test_the_bounds_of_unseen_bursts_take_turns(quick):
+    results = quick(channel=[[1], [1, 0.1]], snr_db=9, m=1, times=list(range(14)))
+    marks = [line for line in mlmray.plot(results).axes[0].lines if line.get_marker() == "v"]
+    first, second = (set(line.get_xdata()[line.get_markevery()].round()) for line in marks)
+    assert not first & second and first | second >= set(range(6, 15))
+
+
 def test_title_size_and_fonts(single):
     figure = mlmray.plot(single, "error", title="$5 _link_", size=(3.5, 2.5))
     assert (figure.get_suptitle(), *figure.get_size_inches()) == ("$5 _link_", 3.5, 2.5)
