@@ -25,7 +25,7 @@ def _power_of_two(octaves: Any) -> Any:
 
 @step
 def appraise(work: np.ndarray, frames: Frames, population: Population, group: int, base: int) -> None:
-    """A frame's worth is the mean of 2^(tilt·wrong symbols) over its survivors, by their likelihoods.
+    """A frame's worth is the mean of 2^(tilt·wrong symbols) over its survivors, by their chances to win.
 
     Each row of `gains` adds a group's gains in worth to the row before it.
     """

@@ -46,15 +46,15 @@ def independent_frames(point: Point, frames: Frames, count: int, rng: np.random.
 
 def split_frames(
     frames: Frames, size: int, tilt: float, rng: np.random.Generator
-) -> tuple[np.ndarray, float]:
-    """One population's unbiased estimate of the histogram, and the share of it that ended as failures."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """One population's unbiased estimate of the histogram, and the share of it that ended in each bin."""
     from mlmray._kernels.frames import search_frames
 
     population = new_population(frames, size, tilt, rng.random(frames.framing.code_symbols))
     words, bins = np.zeros(size, np.uint32), frames.framing.correctable + 2
     total = search_frames(lane_states(rng), new_workspace(frames, size), frames, population, words)
     wrong = _errors(words).symbols
-    return np.bincount(wrong, total / size / population.worths, bins), float(np.mean(wrong == bins - 1))
+    return np.bincount(wrong, total / size / population.worths, bins), np.bincount(wrong, None, bins) / size
 
 
 def frame_length(point: Point) -> int:

@@ -16,8 +16,8 @@ _MOST_NEWTON_STEPS, _CLOSE_ENOUGH = 100, 1e-10
 
 
 class Filters(NamedTuple):
-    """At the equaliser's output, for symbols that are odd integers. In these units a squared distance is
-    a log-likelihood in octaves."""
+    """At the equaliser's output, for symbols that are odd integers. In these units a survivor that is
+    behind by a squared distance d goes on to win with a chance that falls about as 2^−d (Chernoff)."""
 
     target: np.ndarray
     symbols: np.ndarray
@@ -28,7 +28,7 @@ class Filters(NamedTuple):
 
 def stream_filters(point: Point) -> Filters:
     receiver, noise = point.receiver, point.noise
-    unit = 1 / math.sqrt(2 * math.log(2) * receiver.mse)
+    unit = 1 / math.sqrt(4 * math.log(2) * receiver.mse)
     step, equalizer = unit / (point.levels - 1), np.array(receiver.equalizer)
     spread = equalizer * (unit * math.sqrt(point.sigma2))
 

@@ -103,6 +103,7 @@ def test_a_few_lucky_populations_give_no_interval():
     np.testing.assert_array_equal(found.interval(0.01), [[0, 0], [1, 1]])
 
 
+@pytest.mark.filterwarnings("ignore:.*unreachable")
 def test_a_link_too_good_to_split_gets_the_bound_of_a_noisier_one():
     model = {"channel": [1], "snr_db": [20, 100], "fec": ["rs(15,1,4)", "rs(15,13,4)"]}
     results = mlmray.evaluate({"model": model, "stop": {"epsilon": 0.05, "floor": 1e-15}})
