@@ -11,6 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import commands
 import forecast
+import frames
 import kernel
 import peer
 import rare
@@ -21,6 +22,11 @@ SECTIONS = {
     "avx2": kernel.without_avx512,
     "length": kernel.against_length,
     "rare": rare.certify,
+    "frames": frames.against_opticommpy,
+    "deep": frames.deep_cases,
+    "agreement": frames.agreement,
+    "coverage": frames.coverage,
+    "burst-coverage": frames.burst_coverage,
     "memory": service.worker_memory,
     "convergence": service.convergence_cost,
     "points": service.many_points,
