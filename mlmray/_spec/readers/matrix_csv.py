@@ -115,7 +115,7 @@ def _lower_triangle(rows: list[Row]) -> list[Row]:
     while size < len(rows) and len(rows[-size - 1].values) == len(rows[-size].values) - 1:
         size += 1
     # Of a triangle with labels, a title may look like one more row.
-    if size > 2 and np.isnan(rows[-size].values).all():
+    if size > 2 and np.isnan(rows[-size].values).tolist() == [True]:
         size -= 1
     rows = rows[-size:]
     left = len(rows[0].values) - 1 if size > 1 else -1
