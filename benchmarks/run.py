@@ -14,6 +14,7 @@ import forecast
 import frames
 import kernel
 import peer
+import random_models
 import rare
 import service
 
@@ -27,6 +28,8 @@ SECTIONS = {
     "agreement": frames.agreement,
     "coverage": frames.coverage,
     "burst-coverage": frames.burst_coverage,
+    "hard": rare.hard_models,
+    "models": random_models.compare,
     "memory": service.worker_memory,
     "convergence": service.convergence_cost,
     "points": service.many_points,

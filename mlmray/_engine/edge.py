@@ -23,8 +23,8 @@ from mlmray._model.sweep import Sweep
 from mlmray._model.tally import layout_for
 from mlmray._samplers.cache import Cache
 from mlmray._samplers.costs import draw_seconds, table_seconds
-from mlmray._samplers.counting import Counter
-from mlmray._samplers.proposal import find_tilts
+from mlmray._samplers.counter import Counter
+from mlmray._samplers.proposal_choice import is_surely_under
 
 # Each further symbol about halves what the edge adds.
 _LONGER_BY = 16
@@ -89,8 +89,7 @@ def _is_halved(point: Point, rate: float) -> bool:
         return False
     most = _SECONDS_A_TRIAL / draw_seconds(better)
     if most * rate < _ERRORS_TO_COUNT / 8:
-        tilts = find_tilts(better, Cache())
-        return tilts is not None and tilts.scale < rate / 2  # The scale is a union bound.
+        return is_surely_under(better, rate / 2, _SECONDS_A_TRIAL)
     return _counted_bound(better, 2 ** round(math.log2(min(_ERRORS_TO_COUNT / rate, most)))) < rate / 2
 
 

@@ -151,7 +151,7 @@ class Scratch(NamedTuple):
     slots: np.ndarray
 
 
-class Proposal(NamedTuple):
+class TiltedGraph(NamedTuple):
     """The graph of rivals with its tilts. A move is 2·(the sent symbol is +1) + (the rival differs).
 
     `openings` is the distribution function of (first node, class), and `limits` that of a node's moves.

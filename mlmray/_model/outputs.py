@@ -35,12 +35,13 @@ def _patterns(length: int) -> tuple[str, ...]:
     return tuple("".join(bits) for bits in product("01", repeat=length))
 
 
-def outputs_for(grid: Grid, instants: int) -> Outputs:
+def outputs_for(grid: Grid, instants: int, survival: bool = False) -> Outputs:
     variables: dict[str, tuple[str, ...]] = {"p_error": ()}
     coordinates: dict[str, Labels] = {"r": grid.r}
     left_out: dict[str, str] = {}
     if instants == 1:
         variables |= {"cdf": ("r",), "reliability_cdf": ("reliability",)}
+        variables |= {"survival": ("r",)} if survival else {}
         return Outputs(variables, coordinates | {"reliability": grid.reliability}, left_out)
 
     numbers = tuple(range(1, instants + 1))

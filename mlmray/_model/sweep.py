@@ -17,6 +17,7 @@ from mlmray._model.point import Point
 from mlmray._text import spelt
 
 Decomposition = Literal["auto", "per-block", "shared"]
+Method = Literal["auto", "counting"]
 Label = str | float | int | bool
 
 # In the order of the dataset's dimensions.
@@ -99,6 +100,7 @@ class Sweep:
     output: str
     document: dict[str, Any]
     channels: dict[Label, Channel]
+    method: Method = "auto"
 
     def axis(self, field: str) -> Axis:
         """The axis that sets this field of the points, written or not."""
@@ -135,7 +137,7 @@ class Sweep:
     def outputs(self) -> Outputs:
         if self.has_fec:
             return codeword_outputs(self.axis("fec").values)
-        return outputs_for(self.grid, self.instants)
+        return outputs_for(self.grid, self.instants, survival=self.stop.relative is not None)
 
     def point(self, index: int) -> Point:
         position = {axis.field: (axis.values[i], axis.labels[i]) for axis, i in self._position(index)}

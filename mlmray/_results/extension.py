@@ -32,8 +32,9 @@ def conflicts(old: Sweep, new: Sweep) -> list[str]:
     found += [lost for field in fields if (lost := _lost_values(old.axis(field), new.axis(field)))]
     if old.seed != new.seed:
         found.append(f"seed was {old.seed} and is now {new.seed}")
-    if old.decomposition != new.decomposition:
-        found.append(f"[estimator] decomposition was {old.decomposition!r} and is now {new.decomposition!r}")
+    for key in ("decomposition", "method"):
+        if getattr(old, key) != getattr(new, key):
+            found.append(f"[estimator] {key} was {getattr(old, key)!r} and is now {getattr(new, key)!r}")
     if old.instants == new.instants:
         used = ("r", "reliability") if new.instants == 1 else ("r", "joint", "reliability")
         found += [f"[grid] {key} changed" for key in used if getattr(old.grid, key) != getattr(new.grid, key)]

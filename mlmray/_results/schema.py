@@ -20,6 +20,7 @@ _PROBABILITIES = {
     "p_error": "probability that all decisions are wrong",
     "cdf": "Pr{L ≤ r}",
     "reliability_cdf": "Pr{|L| ≤ reliability}",
+    "survival": "Pr{L > r}",
     "marginal_cdf": "Pr{L ≤ r} at one instant",
     "p_pattern": "probability of the error pattern",
     "conditional_cdf": "Pr{L ≤ r} given the other instants' errors",
@@ -103,7 +104,11 @@ def _attributes(long_name: str, units: str | None) -> dict[str, str]:
 def variables(sweep: Sweep) -> dict[str, Variable]:
     found = {}
     for name, dimensions in sweep.outputs.variables.items():
-        estimator = "see the variable 'estimator'" if name in ("p_error", *_SPLIT) else "counting"
+        estimator = (
+            "see the variable 'estimator'"
+            if name in ("p_error", "survival", "p_count", "p_pattern", *_SPLIT)
+            else "counting"
+        )
         for suffix in SUFFIXES:
             long_name = _PROBABILITIES[name] + (f", {suffix[1:]} bound" if suffix else "")
             attributes = _attributes(long_name, "1") | {"estimator": estimator}

@@ -7,14 +7,14 @@ from mlmray._model.sweep import Sweep
 from mlmray._samplers.cache import Cache
 from mlmray._samplers.counting import Counting
 from mlmray._samplers.frame_counting import FrameCounting
-from mlmray._samplers.importance import ImportanceSampling
+from mlmray._samplers.importance import Format1Importance, ImportanceSampling
 from mlmray._samplers.sampler import Sampler
 from mlmray._samplers.splitting import Splitting
 from mlmray._statistics.record import Record, Settings
 
 # By stream. Of those that a point has, the last gives the variable that `relative` applies to.
 SAMPLERS: dict[int, type[Sampler]] = {
-    kind.stream: kind for kind in (Counting, ImportanceSampling, FrameCounting, Splitting)
+    kind.stream: kind for kind in (Counting, Format1Importance, ImportanceSampling, FrameCounting, Splitting)
 }
 
 
@@ -26,7 +26,8 @@ def survey(sweep: Sweep, point: Point, cache: Cache) -> dict[int, Settings]:
         default = kind.is_default(sweep)
         if kind.is_for_frames != sweep.has_fec:
             continue
-        if (default or not chosen) and (settings := kind.survey(sweep, point, cache)) is not None:
+        wanted = default or (not chosen and sweep.method == "auto")
+        if wanted and (settings := kind.survey(sweep, point, cache)) is not None:
             found[stream], chosen = settings, chosen or not default
     return found
 

@@ -28,7 +28,7 @@ KEYS = {
     NOISE: ("autocorrelation", "ar", "covariance", "first_time", "jitter_share", "jitter_pulse"),
     "[grid]": ("r", "joint", "reliability"),
     "[stop]": ("epsilon", "confidence", "relative", "floor", "max_draws"),
-    "[estimator]": ("decomposition",),
+    "[estimator]": ("decomposition", "method"),
 }
 _HOMES = {key: table for table, keys in KEYS.items() for key in keys if key != "taps"}
 

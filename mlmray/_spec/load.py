@@ -23,7 +23,7 @@ from mlmray._spec.keys import TOP, read_table
 from mlmray._spec.links import check_designs, check_links
 from mlmray._spec.messages import refusal, show
 from mlmray._spec.noises import read_noises
-from mlmray._spec.settings import read_decomposition, read_grid, read_stop
+from mlmray._spec.settings import read_estimator, read_grid, read_stop
 from mlmray._spec.syntax import parse_file
 from mlmray._spec.values import integer, text
 from mlmray._spec.windows import check_windows
@@ -58,7 +58,7 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
         raise InputError("the sweep is empty; it needs a [model] table with channel, snr_db and m")
     output = text(top["output"], "output") if "output" in top else f"results/{stem}.zarr"
     seed = integer(top.get("seed", 0), "seed", 0, limits.MAX_SEED)
-    decomposition = read_decomposition(top.get("estimator"))
+    decomposition, method = read_estimator(top.get("estimator"))
     channels = Channels(top.get("channels"), folder)
     noises = read_noises(top.get("noises"), folder)
     axes = read_axes(top.get("model"), channels, noises)
@@ -74,7 +74,7 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
         **axes_document(axes, channels),
         "grid": {key: list(thresholds) for key, thresholds in vars(grid).items()},
         "stop": {key: value for key, value in asdict(stop).items() if value is not None},
-        "estimator": {"decomposition": decomposition},
+        "estimator": {"decomposition": decomposition} | ({} if method == "auto" else {"method": method}),
     }
     if has_fec:
         del document["grid"]
@@ -85,7 +85,7 @@ def _build(data: Any, folder: Path, stem: str) -> Sweep:
             strict=True,
         )
     )
-    sweep = Sweep(tuple(axes.values()), grid, stop, seed, decomposition, output, document, picked)
+    sweep = Sweep(tuple(axes.values()), grid, stop, seed, decomposition, output, document, picked, method)
     _check_size(axes, sweep.outputs.size + sum(map(len, link_coordinates(sweep).values())))
     check_links(sweep)
     if has_fec:

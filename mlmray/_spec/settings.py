@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, get_args
 
 from mlmray._model.grid import Grid, Thresholds, default_grid
-from mlmray._model.sweep import Decomposition, Stop
+from mlmray._model.sweep import Decomposition, Method, Stop
 from mlmray._spec import limits
 from mlmray._spec.keys import read_table
 from mlmray._spec.lists import items
@@ -14,6 +14,7 @@ from mlmray._spec.messages import refusal, show
 from mlmray._spec.values import Names, fraction, integer, number
 
 _DECOMPOSITIONS: Names[Decomposition] = Names({name: name for name in get_args(Decomposition)})
+_METHODS: Names[Method] = Names({name: name for name in get_args(Method)})
 _FOR_FEC: dict[str, Any] = {"epsilon": 0.01, "relative": 0.1, "floor": 1e-20}
 
 
@@ -55,6 +56,9 @@ def read_stop(table: Any, has_fec: bool = False) -> Stop:
     return stop
 
 
-def read_decomposition(table: Any) -> Decomposition:
-    value = read_table(table, "[estimator]").get("decomposition", "auto")
-    return _DECOMPOSITIONS.pick(value, "[estimator] decomposition")[1]
+def read_estimator(table: Any) -> tuple[Decomposition, Method]:
+    given = read_table(table, "[estimator]")
+    return (
+        _DECOMPOSITIONS.pick(given.get("decomposition", "auto"), "[estimator] decomposition")[1],
+        _METHODS.pick(given.get("method", "auto"), "[estimator] method")[1],
+    )

@@ -11,7 +11,7 @@ from mlmray._model.code import Code
 NO_CHAIN = Chain(np.zeros(1, np.uint32), np.zeros((0, 3), np.uint32))
 
 
-def _steps(code: Code, times: np.ndarray) -> list[np.ndarray]:
+def chain_steps(code: Code, times: np.ndarray) -> list[np.ndarray]:
     """For each time, the matrix that leads there from the time before. The first has one row."""
     stationary, matrix = signed_chain(code)
     gaps = np.diff(times).tolist()
@@ -27,7 +27,7 @@ def chain_states(code: Code) -> int:
 def build_chain(code: Code, times: np.ndarray) -> Chain:
     half = chain_states(code) // 2
     starts, moves = [0], []
-    for i, matrix in enumerate(_steps(code, times)):
+    for i, matrix in enumerate(chain_steps(code, times)):
         source_set, target_set = (i % 2) * half, (1 - i % 2) * half
         for source, row in enumerate(matrix):
             targets = np.flatnonzero(row)
@@ -44,7 +44,7 @@ def build_chain(code: Code, times: np.ndarray) -> Chain:
 def list_sequences(code: Code, times: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray] | None:
     """All sequences of symbols at these times and their probabilities, unless there are over `limit`."""
     symbols, weights = np.zeros((1, 0), np.int8), np.ones((1, 1))
-    for matrix in _steps(code, times):
+    for matrix in chain_steps(code, times):
         weights = weights @ matrix
         is_plus = np.arange(weights.shape[1]) % 2
         weights = np.vstack([weights * (1 - is_plus), weights * is_plus])
@@ -59,7 +59,7 @@ def list_sequences(code: Code, times: np.ndarray, limit: int) -> tuple[np.ndarra
 
 def sample_sequences(code: Code, times: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     symbols, states = np.empty((count, len(times)), np.int8), np.zeros(count, int)
-    for i, matrix in enumerate(_steps(code, times)):
+    for i, matrix in enumerate(chain_steps(code, times)):
         limits = np.cumsum(matrix, axis=1)
         states = (rng.random((count, 1)) >= (limits / limits[:, -1:])[states]).sum(axis=1)
         symbols[:, i] = 2 * (states % 2) - 1

@@ -52,11 +52,12 @@ class LinkTables:
     folded: np.ndarray
     scratch: Scratch
 
-    def datapath(self, arithmetic: Arithmetic, point: Point) -> tuple[Datapath, float]:
-        """For this point's SNR, and with the most by which rounding can move an L."""
+    def datapath(self, arithmetic: Arithmetic, point: Point, headroom: float = 1.0) -> tuple[Datapath, float]:
+        """For this point's SNR, and with the most by which rounding can move an L, for noise that is up
+        to `headroom` times as strong."""
         path, trellis, sigma = arithmetic.path, self.trellis, math.sqrt(unit_sigma2(point))
         integer = path.metrics.dtype
-        span = score_range(self.window, trellis, arithmetic.limits, sigma)
+        span = score_range(self.window, trellis, arithmetic.limits, headroom * sigma)
         scale = 2.0 ** (8 * integer.itemsize - 1 - math.ceil(math.log2(span)))
         gain = self.window.step * point.sigma2 / point.metric_variance / sigma**2
         detector = path.detector._replace(
@@ -65,7 +66,7 @@ class LinkTables:
             scale=scale,
             gain=gain / scale,
         )
-        error = score_error(self.window, trellis, arithmetic.limits, sigma, scale)
+        error = score_error(self.window, trellis, arithmetic.limits, headroom * sigma, scale)
         return path._replace(detector=detector), gain * error
 
 

@@ -14,7 +14,7 @@ from mlmray._model.point import Point
 from mlmray._model.tally import TallyLayout
 from mlmray._reference.detector import soft_outputs
 from mlmray._samplers.cache import Cache
-from mlmray._samplers.counting import Counter
+from mlmray._samplers.counter import Counter
 from mlmray._tables.link import build_link
 from tests.reference.exhaustive import exhaustive_soft_outputs
 from tests.reference.models import random_link, random_point

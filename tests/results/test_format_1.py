@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import mlmray
+from mlmray._samplers.importance import ImportanceSampling
 from tests.helpers import ROOT, fill_store
 
 STATUS = ["converged", "running", "pending", "pending"]
@@ -38,7 +39,8 @@ def test_it_continues_and_extends(store):
     jobs = fill_store(sweep, store)
     assert {job.index for job in jobs} == {i for i, status in enumerate(STATUS) if status != "converged"}
     running = STATUS.index("running")
-    assert max(job.start for job in jobs if job.index == running) > 0
+    # Its counted draws were enough, and its weighted ones start afresh.
+    assert {job.stream for job in jobs if job.index == running} == {None, ImportanceSampling.stream}
 
     # Extending rebuilds every array from the old checkpoints.
     sweep["model"]["snr_db"].append(9)

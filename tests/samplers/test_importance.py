@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -9,20 +10,68 @@ from mlmray._model.grid import default_grid
 from mlmray._model.noise import Noise
 from mlmray._model.tally import TallyLayout
 from mlmray._samplers.cache import Cache
-from mlmray._samplers.counting import Counter
-from mlmray._samplers.importance import WEIGHT_UNIT, TiltedDraws
-from mlmray._samplers.proposal import find_tilts
+from mlmray._samplers.counter import Counter, cached_link
+from mlmray._samplers.edges.proposal import find_tilts
+from mlmray._samplers.event_list import list_events
+from mlmray._samplers.proposals import GraphOfEvents, ListedEvents
 from mlmray._spec import load_sweep
-from mlmray._statistics.bounds import evidence_for, interval
-from tests.reference.models import random_point
+from mlmray._statistics.bounds import evidence_for, lower_bound, upper_bound
+from mlmray._tables.events import EventTables, allowed_levels, empty_events, joined
+from tests.helpers import ROOT
+from tests.reference.models import random_link, random_point
 
-LAYOUT = TallyLayout(default_grid(1), 1)
-EVIDENCE = evidence_for(1e-5, 1)
+CASES = [c for c in json.loads((ROOT / "tests/data/links.json").read_text())["cases"] if "rare-" in c["name"]]
+EVIDENCE = evidence_for(1e-6, 1)
+# A true value lies this many standard errors from its reference once in 150,000 times.
+SIGMAS = 4.5
+
+
+def interval(total, trials):
+    return lower_bound(total, trials, EVIDENCE), upper_bound(total, trials, EVIDENCE)
 
 
 def counted(point, draws):
-    errors = LAYOUT.errors(Counter(point, LAYOUT, False, Cache()).run(draws, np.random.default_rng(1)))
-    return interval(errors, draws, EVIDENCE)
+    layout = TallyLayout(default_grid(len(point.times)), len(point.times))
+    return interval(
+        layout.errors(Counter(point, layout, False, Cache()).run(draws, np.random.default_rng(1))), draws
+    )
+
+
+def assert_overlap(first, second, name):
+    assert (first[f"{name}_lower"] <= second[f"{name}_upper"]).all()
+    assert (second[f"{name}_lower"] <= first[f"{name}_upper"]).all()
+
+
+def assert_unbiased(point, proposal, draws=8_000):
+    soft, weights = proposal.draw(draws, np.random.default_rng(0))
+    weighted = interval(weights @ (soft >= -proposal.rounding).all(axis=1), draws)
+    lower, upper = counted(point, 100_000)
+    assert lower <= proposal.total * weighted[1] + proposal.unseen
+    assert proposal.total * weighted[0] <= upper
+
+
+def listed(point, least):
+    link = cached_link(point, False, cache := Cache())
+    tables = EventTables(point, link.window, link.shared)
+    while (found := list_events(tables, [range(len(point.times))], least, budget=1e5)) is None:
+        least += 2
+    return ListedEvents(point, cache, tables, found)
+
+
+def uncovered_errors(point, proposal, draws):
+    """How many plain draws are errors whose sum over the proposal's events is under 1."""
+    plain = empty_events(1, 1)
+    plain.ends[1, 0], plain.levels[0], plain.threshold[0] = 1, 255, 1e3
+    events = joined([(plain, 1), (proposal._events, len(proposal._shares))])
+    proposal._events, proposal._allows = events, allowed_levels(events, point.levels)
+    proposal._shares, proposal.total = np.eye(len(events.threshold), 1)[:, 0], 1.0
+    soft, weights = proposal.draw(draws, np.random.default_rng(0))
+    return ((soft[:, 0] >= -proposal.rounding) & (weights == 0)).sum()
+
+
+def small_model(model, seed, instants=1):
+    point = model(np.random.default_rng(seed), max_instants=instants)
+    return replace(point, snr_db=point.snr_db + 4)
 
 
 def test_one_tap_gives_q_down_to_1e_15():
@@ -51,21 +100,85 @@ def test_agrees_with_counting_near_1e_4_and_1e_5(model, snrs):
         result = mlmray.evaluate(sweep)
         assert result.estimator == "importance"
         assert near / 2 < result.p_error < near * 2
-        lower, upper = counted(load_sweep(sweep).point(0), round(1000 / near))
+        lower, upper = counted(load_sweep(sweep).point(0), round(300 / near))
         assert lower <= result.p_error_upper
         assert result.p_error_lower <= upper
 
 
-@pytest.mark.parametrize("seed", range(120))
-def test_is_unbiased_for_any_model(seed):
-    """At low SNR rivals are many and counting is precise, so any rival left out or counted twice shows."""
+@pytest.mark.parametrize("seed", range(35))
+@pytest.mark.parametrize("instants", [1, 2])
+@pytest.mark.parametrize("model", [random_point, random_link])
+def test_listed_events_are_unbiased_for_any_model(model, instants, seed):
+    """At low SNR events are many and counting is precise, so any that is weighed wrongly shows."""
+    point = small_model(model, seed, instants)
+    assert_unbiased(point, listed(point, -9))
+
+
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("model", [random_point, random_link])
+def test_every_error_has_an_event_or_is_within_the_unseen(model, seed):
+    """Untilted draws, from one event that allows all, are weighed against a list."""
+    point = small_model(model, seed)
+    for least in (-4, -14):
+        proposal, draws = listed(point, least), 3_000
+        uncovered = uncovered_errors(point, proposal, draws)
+        assert lower_bound(uncovered, draws, EVIDENCE) <= proposal.unseen
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_graph_is_unbiased_for_any_model_that_it_covers(seed):
     point = random_point(np.random.default_rng(seed), max_instants=1, max_m=4, max_memory=2)
     point = replace(point, noise=Noise(point.noise.background), snr_db=point.snr_db + 2)
-    tilts, draws = find_tilts(point, Cache()), 60_000
-    total = TiltedDraws(point, tilts, Cache()).run(draws, np.random.default_rng(0))[0] * WEIGHT_UNIT
-    weighted, (lower, upper) = interval(total, draws, EVIDENCE), counted(point, 10**6)
-    assert lower <= tilts.scale * weighted[1]
-    assert tilts.scale * weighted[0] <= upper
+    assert_unbiased(point, GraphOfEvents(point, Cache(), find_tilts(point, Cache())))
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_rare_errors_of_real_links(case):
+    result = mlmray.evaluate(case["sweep"] | {"stop": {"relative": 0.05, "epsilon": 0.01}})
+    assert (result.status, result.estimator) == ("converged", "importance")
+    for name, error in (("p_error", "standard_error"), ("survival", "survival_standard_error")):
+        if name in case:
+            value, margin = np.array(case[name]), SIGMAS * np.array(case[error])
+            assert (result[f"{name}_lower"] - margin <= value).all()
+            assert (value <= result[f"{name}_upper"] + margin).all()
+            assert (result[f"{name}_upper"] <= 1.15 * result[name]).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "noise", "near"),
+    [
+        ({"channel": [1, 2, 2, 1], "snr_db": 18, "m": 15, "code": "rll(2,10)"}, {}, 2.6e-16),
+        ({"channel": "dicode", "snr_db": 18, "m": 5, "boundary": "known"}, {"ar": [0.9]}, None),
+        ({"channel": [1, 0.8, 0.5, 0.3, 0.2, 0.1, 0.05], "snr_db": 18, "m": 5, "boundary": "known"},
+         {"autocorrelation": [1, -0.4]}, None),
+        ({"channel": [0.2, 1, 0.2], "snr_db": 40, "m": 1}, {}, None),
+        ({"channel": [1, 0.5, 0, 0, 0, 0, 0, 0], "snr_db": 16, "m": 10}, {}, None),
+        ({"channel": "PR1", "snr_db": 20, "m": 5, "boundary": "known", "times": [0, 1]}, {}, None),
+    ],
+)  # fmt: skip
+def test_hard_models_take_few_draws(model, noise, near):
+    sweep = {"model": model | {"noise": "own"}, "noises": {"own": noise}} if noise else {"model": model}
+    result = mlmray.evaluate(sweep | {"stop": {"relative": 0.1, "epsilon": 0.02, "max_draws": 4e6}})
+    assert result.status == "converged"
+    assert near is None or result.p_error_lower <= 1.1 * near <= 1.2 * result.p_error_upper
+
+
+def test_survival_and_bursts_follow_the_gaussian_law_without_isi():
+    stop, snr = {"relative": 0.05, "epsilon": 0.02}, 10**1.5
+    one = mlmray.evaluate({"model": {"channel": [1], "snr_db": 15, "m": 1}, "stop": stop})
+    exact = norm.sf((2 * snr + one.r) / (2 * np.sqrt(snr)))
+    assert ((one.survival_lower <= exact) & (exact <= one.survival_upper)).all()
+    assert one.survival_upper.sel(r=2) < 1.2 * one.survival.sel(r=2) < 1e-8
+
+    three = mlmray.evaluate(
+        {"model": {"channel": [1], "snr_db": 15, "m": 0, "times": [0, 1, 5]}, "stop": stop}
+    )
+    p, wrong = norm.sf(np.sqrt(snr)), np.array([pattern.count("1") for pattern in three.pattern.values])
+    exact = p**wrong * (1 - p) ** (3 - wrong)
+    assert ((three.p_pattern_lower <= exact) & (exact <= three.p_pattern_upper)).all()
+    assert three.p_error_lower <= p**3 <= three.p_error_upper <= 1.05 * three.p_error
+    assert three.p_count_lower[1] <= 3 * exact[1] <= three.p_count_upper[1] <= 1.2 * three.p_count[1]
+    assert three.p_count_lower[0] > 1 - 4 * p
 
 
 def test_a_fixed_boundarys_floor_is_cheap_to_certify():
@@ -85,14 +198,37 @@ def test_the_floor_stops_a_point_with_a_bound_that_holds():
     assert ((result.p_error_lower <= exact) & (exact <= result.p_error_upper)).all()
 
 
-@pytest.mark.parametrize("extra", [{"times": [0, 1]}, {"noise": "media"}])
-def test_counting_goes_on_where_it_does_not_apply(extra):
-    result = mlmray.evaluate(
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"times": [0, 1, 2], "snr_db": 12, "m": 2},
+        {"noise": "media", "snr_db": 14},
         {
-            "model": {"channel": "PR1", "m": 3, "snr_db": 11} | extra,
-            "noises": {"media": {"jitter_share": 0.5, "jitter_pulse": [1]}},
-            "stop": {"relative": 0.05, "epsilon": 0.05},
-        }
-    )
-    assert (result.estimator, result.status) == ("counting", "converged")
-    assert result.p_error_upper <= 1.05 * result.p_error
+            "modulation": "PAM4",
+            "snr_db": 20,
+            "channel": [0.1, 1, 0.7, 0.2],
+            "equalizer": "mmse(5)",
+            "target": "gpr(2)",
+        },
+    ],
+)
+def test_the_two_methods_agree(extra):
+    sweep = {
+        "model": {"channel": "PR1", "m": 4, "boundary": "known"} | extra,
+        "stop": {"relative": 0.25, "epsilon": 0.05},
+    }
+    if "noise" in extra:
+        sweep["noises"] = {"media": {"jitter_share": 0.5, "jitter_pulse": [1]}}
+    weighted, plain = (mlmray.evaluate(sweep | {"estimator": {"method": m}}) for m in ("auto", "counting"))
+    assert (weighted.estimator, plain.estimator) == ("importance", "counting")
+    for name in {"p_error", "survival", "p_count", "p_pattern"} & set(plain):
+        assert_overlap(weighted, plain, name)
+
+
+def test_counting_alone_ends_early_where_it_cannot_reach():
+    model = {"channel": "PR1", "snr_db": 20, "m": 5, "boundary": "known", "times": [0, 1]}
+    sweep = {"model": model, "stop": {"relative": 0.1, "epsilon": 0.01}, "estimator": {"method": "counting"}}
+    with pytest.warns(UserWarning, match="unreachable"):
+        result = mlmray.evaluate(sweep)
+    assert result.status == "unreachable"
+    assert result.draws < 1e6

@@ -15,7 +15,7 @@ from mlmray._reference import theorem
 from mlmray._reference.link import transmit
 from mlmray._samplers.cache import Cache
 from mlmray._samplers.costs import counting_cost
-from mlmray._samplers.counting import Counter
+from mlmray._samplers.counter import Counter
 from tests.helpers import ROOT
 from tests.reference.exhaustive import exhaustive_soft_outputs
 from tests.reference.models import random_point

@@ -10,7 +10,7 @@ from mlmray._model.point import Point
 from mlmray._model.tally import TallyLayout
 from mlmray._samplers.cache import Cache
 from mlmray._samplers.costs import counting_cost
-from mlmray._samplers.counting import Counter
+from mlmray._samplers.counter import Counter
 from mlmray._tables.decomposition import block_factors, deciding_symbols, decompose
 from mlmray._tables.inputs import sample_sequences
 from mlmray._tables.noise_factor import shared_factor

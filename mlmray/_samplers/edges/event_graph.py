@@ -20,7 +20,7 @@ import numpy as np
 
 from mlmray._model.chain import signed_chain
 from mlmray._model.point import Point
-from mlmray._samplers.edge_fit import best_fit, edge_zones
+from mlmray._samplers.edges.edge_fit import best_fit, edge_zones
 from mlmray._tables.window import CodeState, Window
 
 _MOST_MEMORY = 6
@@ -212,15 +212,10 @@ def _unfold(window: Window, band: int, fit_depth: int) -> EventGraph | None:
     )
 
 
-def obstacle(point: Point) -> str | None:
-    """Why no graph can be built for this point, as far as is plain without trying."""
-    if len(point.times) > 1:
-        return "it covers one instant"
-    if point.levels > 2 or point.has_receiver:
-        return "it covers plain binary channels"
-    if point.noise.jitter_share:
-        return "it does not cover jitter"
-    return f"it covers up to {_MOST_MEMORY + 1} taps" if point.memory > _MOST_MEMORY else None
+def has_graph(point: Point) -> bool:
+    """As far as is plain without trying."""
+    plain = point.levels == 2 and not point.has_receiver and not point.noise.jitter_share
+    return plain and len(point.times) == 1 and point.memory <= _MOST_MEMORY
 
 
 def build_graph(window: Window) -> EventGraph | None:

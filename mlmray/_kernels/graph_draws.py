@@ -1,4 +1,4 @@
-"""Draw a block, a rival and noise tilted towards it, and weigh the errors. See `_samplers.proposal`."""
+"""Draw a block, a rival and noise tilted towards it, and weigh the errors. See `_samplers.edges.proposal`."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from mlmray._kernels.arrays import (
     SYMBOL_ROWS,
     Datapath,
     Groups,
-    Proposal,
     Scratch,
+    TiltedGraph,
     Walk,
 )
 from mlmray._kernels.compiler import kernel, step
@@ -28,7 +28,7 @@ def _uniform(word: np.uint64) -> float:
 
 @step
 def _draw_rival(
-    state: np.ndarray, scratch: Scratch, matched: int, proposal: Proposal, walk: Walk, lane: int
+    state: np.ndarray, scratch: Scratch, matched: int, proposal: TiltedGraph, walk: Walk, lane: int
 ) -> None:
     """Write one lane's block, shift its noise, and note its first node and its discount."""
     work, length = scratch.work, len(proposal.sends)
@@ -61,7 +61,7 @@ def _draw_rival(
 
 
 @step
-def _sum_over_rivals(work: np.ndarray, matched: int, proposal: Proposal, walk: Walk, lane: int) -> float:
+def _sum_over_rivals(work: np.ndarray, matched: int, proposal: TiltedGraph, walk: Walk, lane: int) -> float:
     """Σ exp(tilt·lead) over all rivals of the lane's block, each with the tilt of its class."""
     sums, active, seen, gains = walk.sums, walk.active, walk.seen, walk.gains
     node = walk.first_nodes[lane]
@@ -106,15 +106,16 @@ def weigh_draws(
     scratch: Scratch,
     path: Datapath,
     whole: Groups,
-    proposal: Proposal,
+    proposal: TiltedGraph,
     walk: Walk,
-    tie: float,
-    draws: int,
-) -> tuple[float, float]:
-    """The sum of the draws' terms, and the largest. An L above −tie is an error."""
+    least_error: float,
+    soft: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Each draw gets its row of `soft`, and if its L is at least `least_error`, the inverse of its term."""
     noise, detector = path.noise, path.detector
     work, matched = scratch.work, noise.sums.target
-    total = largest = 0.0
+    draws = len(sums)
     for done in range(0, draws, LANES):
         fill_normals(state, scratch, noise.normals_at, noise.normals, math.sqrt(proposal.sigma2))
         match_noise(work, noise.sums, noise.factor)
@@ -123,8 +124,8 @@ def weigh_draws(
             _draw_rival(state, scratch, matched, proposal, walk, lane)
         detect(path, whole.fields[0])
         for lane in range(lanes):
-            if work[detector.soft + lane] >= -tie:
-                term = walk.discounts[lane] / _sum_over_rivals(work, matched, proposal, walk, lane)
-                total += min(term, 1.0)
-                largest = max(largest, term)
-    return total, largest
+            soft[done + lane, 0] = work[detector.soft + lane]
+            if soft[done + lane, 0] >= least_error:
+                sums[done + lane] = (
+                    _sum_over_rivals(work, matched, proposal, walk, lane) / walk.discounts[lane]
+                )

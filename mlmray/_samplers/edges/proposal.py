@@ -1,4 +1,4 @@
-"""Importance sampling with bounded weights, for the error probability of one instant.
+"""The tilts of the graph of rivals, and the tables to draw from it.
 
 Let Z be the sum, over blocks and their rivals, of p(block)·E exp(tilt·lead). Draw a pair in proportion
 to its share of Z, and shift the noise by the matching amount. The term of an error is
@@ -17,14 +17,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlmray._kernels.arrays import CLASSES, Proposal
+from mlmray._kernels.arrays import CLASSES, TiltedGraph
 from mlmray._model.point import Point
 from mlmray._samplers.cache import Cache
-from mlmray._samplers.event_graph import EventGraph, build_graph, obstacle
+from mlmray._samplers.edges.event_graph import EventGraph, build_graph, has_graph
 from mlmray._tables.window import Window, unit_sigma2, without_snr
 
-# Importance sampling needs Z times as many draws as counting, and each costs some fifty times more.
-WORTHWHILE_BELOW = 0.02
 _LARGEST_EXPONENT = 600
 
 
@@ -97,8 +95,8 @@ def _cached_graph(point: Point, cache: Cache) -> EventGraph | None:
 
 
 def find_tilts(point: Point, cache: Cache) -> Tilts | None:
-    """None where importance sampling does not apply."""
-    if obstacle(point) or (graph := _cached_graph(point, cache)) is None:
+    """None where the graph does not apply."""
+    if not has_graph(point) or (graph := _cached_graph(point, cache)) is None:
         return None
     return _best_tilts(graph, Window(point), unit_sigma2(point))
 
@@ -110,7 +108,7 @@ def _distribution(logs: np.ndarray) -> np.ndarray:
     return cumulative / np.maximum(cumulative[..., -1:], 1e-300)
 
 
-def build_proposal(point: Point, tilts: Tilts, cache: Cache) -> Proposal:
+def build_proposal(point: Point, tilts: Tilts, cache: Cache) -> TiltedGraph:
     graph, sigma2 = _cached_graph(point, cache), unit_sigma2(point)
     assert graph is not None, "tilts come from a graph"
     values = np.zeros(CLASSES)
@@ -122,7 +120,7 @@ def build_proposal(point: Point, tilts: Tilts, cache: Cache) -> Proposal:
     factors = graph.means[:, :, None] * values
     np.exp(np.minimum(factors, 700, out=factors), out=factors)
     nonzero = graph.covariance != 0
-    return Proposal(
+    return TiltedGraph(
         targets=graph.targets,
         class_of=graph.class_of,
         errors=graph.errors,

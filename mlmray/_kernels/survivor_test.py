@@ -1,0 +1,96 @@
+"""A test for coded symbols at a fixed boundary.
+
+There a code can tie an error at the centre to a fit of the edge, so that no stretch of the winner may be
+replaced by the sent symbols. But the winner also beats every other path into its own trellis state, and
+so the one that would survive without noise.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mlmray._kernels.compiler import routine, step
+from mlmray._kernels.event_arrays import (
+    BASE_TILT,
+    IS_DETOUR,
+    METRIC,
+    SCORE,
+    START,
+    STOP,
+    THRESHOLD,
+    TILT,
+    Block,
+    Branch,
+    Law,
+)
+from mlmray._kernels.event_tests import MARGIN, best_tilts
+
+
+@step
+def _error_at(block: Block, branch: Branch, position: int) -> float:
+    """Of a path that differs from the sent symbol there."""
+    return -2.0 if block.first <= position <= block.last and branch.sent[position] else 2.0
+
+
+@step
+def _advance(block: Block, branch: Branch, root: int, now: int) -> None:
+    """A state is a code state and, as bits, where the path has lately differed from the sent symbols."""
+    metrics, codes, inside = branch.metrics, len(block.successors), block.first <= now <= block.last
+    patterns, own = metrics.shape[1] // codes, _error_at(block, branch, now)
+    metrics[now, :] = np.inf
+    for pattern in range(patterns if now > root else now <= block.first):
+        cost = own * own * block.gram[now, now] / 2
+        for back in range(min(block.reach, now - root)):
+            if pattern >> back & 1:
+                cost += own * block.gram[now, now - 1 - back] * _error_at(block, branch, now - 1 - back)
+        for code in range(codes):
+            metric = metrics[now - 1, pattern * codes + code] if now > root else 0.0
+            for differs in range(2 if metric < np.inf else 0):
+                after = code
+                if inside and now > block.first:
+                    transition = branch.sent[now] ^ differs ^ branch.sent[now - 1] ^ (pattern & 1)
+                    after = block.successors[code, transition]
+                if after >= 0 and (inside or differs == (branch.errors[now] != 0)):
+                    state = (2 * pattern + differs) % patterns * codes + after
+                    if metric + differs * cost < metrics[now, state]:
+                        metrics[now, state] = metric + differs * cost
+                        branch.came_from[now, state] = pattern * codes + code
+    # Inside the window, a path can leave the sent symbols once their code state is certain.
+    if inside and root > block.first:
+        for code in range(codes):
+            if branch.code[now, 0] == 1 << code and metrics[now, code] >= 0:
+                metrics[now, code], branch.came_from[now, code] = 0.0, -1
+
+
+@routine
+def meet_survivor(law: Law, block: Block, branch: Branch, base: np.ndarray, root: int, now: int) -> None:
+    """Improve on the test in the notes of `now`, if that survivor gives a better one."""
+    _advance(block, branch, root, now)
+    x, notes, metrics, codes = branch.errors, branch.notes[now], branch.metrics[now], len(block.successors)
+    pattern = 0
+    for i in range(max(now - block.reach, root), now + 1):
+        notes[METRIC] += x[now] * block.gram[now, i] * x[i] * (0.5 if i == now else 1)
+        pattern = (2 * pattern + (x[i] != 0)) % (len(metrics) // codes)
+    state, least = -1, notes[METRIC] - 1e-9
+    for other in range(len(metrics)):
+        # Past the window, the paths need agree only where they still share an output with what follows.
+        same_code = now >= block.last or branch.code[now, 1] == 1 << other % codes
+        if metrics[other] < least and (now == len(x) - 1 or (same_code and other // codes == pattern)):
+            state, least = other, metrics[other]
+    if state < 0 or now < block.first:
+        return
+
+    test, variance, covariance = branch.detours[now], 0.0, 0.0
+    begin, end = max(root, block.first), min(now, block.last)
+    for i in range(now, begin - 1, -1):
+        test[i] = (x[i] - (state >= 0 and state // codes & 1) * _error_at(block, branch, i)) * (i <= end)
+        state = branch.came_from[i, state] if state >= 0 else state
+        for j in range(i, end + 1 if test[i] else 0):
+            variance += test[i] * test[j] * law.average[block.rows[i], block.rows[j]] * (1 if i == j else 2)
+        covariance += test[i] * branch.base[0, i]
+    threshold = notes[METRIC] - least - MARGIN
+    variance = max(variance, 0) + 1e-12 * law.average[block.rows[end], block.rows[end]] + 1e-60
+    score, base_tilt, tilt = best_tilts(base, threshold, variance, covariance)
+    if score > notes[SCORE] * (1 + 1e-9):
+        notes[SCORE], notes[START], notes[STOP], notes[THRESHOLD] = score, begin, now, threshold
+        notes[BASE_TILT], notes[TILT], notes[IS_DETOUR] = base_tilt, tilt, True

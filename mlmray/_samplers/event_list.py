@@ -1,0 +1,92 @@
+"""List the error events that matter, and bound all the others.
+
+In an error, the detector's winner differs from the sent block in a pattern that covers the centre. The
+patterns form a tree, symbol by symbol from their first error. Each node has two bounds on the chance that
+the winner's pattern begins so: its best test, which is exact for any noise, and the sum over its
+completions, which is tight for white noise. A node whose bound is under a threshold is dropped, and its
+bound is kept as unseen. So no event is left out, however long. The threshold falls until what is unseen is
+a tiny part of what is listed.
+
+For "all instants are wrong", each event of one instant is the base of a search at the next.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmray._kernels.event_arrays import Events
+from mlmray._tables.events import EventTables, empty_events, joined
+
+# A unit of the search's work takes about this long.
+_SECONDS_A_UNIT = 3e-7
+_MOST_EVENTS, _MOST_ENTRIES = 2**17, 2**22
+_SMALLEST_LOG = -690.0
+_USUALLY_ENOUGH = 3e-4  # Unseen, over Z.
+
+# Each inner sequence is instants that are all wrong. One of them happens.
+Cases = Sequence[Sequence[int]]
+
+
+@dataclass(frozen=True)
+class EventList:
+    """`total` is Z, the sum of the events' shares. `least` is the log of the threshold that gave them, and
+    `largest_unseen` that of the largest bound under it."""
+
+    events: Events
+    total: float
+    unseen: float
+    least: float
+    largest_unseen: float
+    work: float
+
+
+def list_events(
+    tables: EventTables, cases: Cases, least: float, budget: float = math.inf
+) -> EventList | None:
+    """None if there are too many."""
+    from mlmray._kernels.event_search import search_events
+
+    room, parts = empty_events(_MOST_EVENTS // len(cases), _MOST_ENTRIES // len(cases)), []
+    unseen, largest, work = 0.0, -math.inf, 0.0
+    for instants in cases:
+        events = empty_events(1, 0)
+        for instant in instants:
+            problem = tables.law, tables.block(instant), tables.tails(instant)
+            scratch = tables.branch, np.zeros(3), tables.tilted
+            count, lost, top, done = search_events(*problem, events, least, budget - work, *scratch, room)
+            if count < 0:
+                return None
+            unseen, largest, work = unseen + lost, max(largest, top), work + done
+            events = joined([(room, count)])
+        parts.append((events, len(events.threshold)))
+    events = joined(parts)
+    # The least positive number stands for all that underflows.
+    unseen = unseen * math.exp(least) + np.finfo(float).tiny
+    return EventList(events, float(np.exp(events.log_share).sum()), float(unseen), least, largest, work)
+
+
+def deepen(
+    tables: EventTables, cases: Cases, seconds: float, found: EventList | None
+) -> Iterator[tuple[EventList, float]]:
+    """Ever deeper lists after `found`, each with the seconds spent so far, until there are none left."""
+    spent, growth = 0.0, 0.5  # The work's log grows by this much as the threshold's falls by 1.
+    while found is None or found.least > _SMALLEST_LOG:
+        budget, least = (seconds - spent) / _SECONDS_A_UNIT, -3.0
+        if found:
+            # Each pass starts afresh, so it should be a few times the work of the last.
+            stride = min(max(1.3 / growth, 2), max(9, -found.least / 8))
+            if found.total and found.work * _SECONDS_A_UNIT > 0.1:
+                stride = min(stride, max(math.log(found.unseen / found.total / _USUALLY_ENOUGH), 1.5))
+            if (stride := min(stride, math.log(max(budget, 1) / (found.work + 1) / 1.2) / growth)) < 1:
+                return
+            least = max(round(min(found.least, found.largest_unseen + 1) - stride, 1), _SMALLEST_LOG)
+        if (deeper := list_events(tables, cases, least, budget)) is None:
+            return
+        if found:
+            growth = max(math.log((deeper.work + 1) / (found.work + 1)) / (found.least - least), growth / 3)
+        found, spent = deeper, spent + deeper.work * _SECONDS_A_UNIT
+        yield found, spent

@@ -1,0 +1,152 @@
+"""Find a point's proposals. The effort is counted and never timed, so that every machine finds the same."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmray._model.grid import Grid
+from mlmray._model.point import Point
+from mlmray._model.sweep import Sweep
+from mlmray._model.tally import layout_for
+from mlmray._samplers.cache import Cache
+from mlmray._samplers.costs import draw_seconds
+from mlmray._samplers.counter import Counter, cached_link
+from mlmray._samplers.edges.proposal import find_tilts
+from mlmray._samplers.event_list import Cases, EventList, deepen, list_events
+from mlmray._samplers.proposals import GraphOfEvents, ListedEvents, Proposal
+from mlmray._statistics.record import Settings
+from mlmray._statistics.stopping import DEFAULT_FLOOR
+from mlmray._tables.events import EventTables
+
+# Importance sampling needs Z times as many draws as counting, and each costs some fifty times more.
+_WORTHWHILE_BELOW = 0.02
+# Under this, counting has no hope, and any proposal gives better bounds.
+_UNCOUNTABLE = 1e-9
+# Seconds of search: to go far deeper than the rule asks, before the graph is tried, and in all.
+_SPARE, _QUICK, _PATIENT = 0.03, 0.25, 30.0
+_PILOT_DRAWS = 4096
+_MOST_INSTANTS_JOINED = 6
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`recipe` makes the proposal again. `ceiling` is a certain bound on the probability that it is for."""
+
+    proposal: Proposal | None = None
+    recipe: Settings | None = None
+    ceiling: float = 1.0
+
+
+def _spread(instants: int) -> list[int]:
+    """The first, the last, and then ever the one that is farthest from those."""
+    order = [0]
+    while len(order) < min(instants, _MOST_INSTANTS_JOINED):
+        order.append(max(range(instants), key=lambda i: min(abs(i - j) for j in order)))
+    return order
+
+
+class Chooser:
+    def __init__(self, sweep: Sweep, point: Point, cache: Cache) -> None:
+        self._point, self._cache = point, cache
+        self._relative, self._floor = sweep.stop.relative or 1.0, sweep.stop.floor or DEFAULT_FLOOR
+        link = cached_link(point, False, cache)
+        self._tables = EventTables(point, link.window, link.shared)
+
+    def rebuild(self, recipe: Settings) -> Proposal | None:
+        if "cases" not in recipe:
+            tilts = find_tilts(self._point, self._cache)
+            return GraphOfEvents(self._point, self._cache, tilts) if tilts else None
+        found = list_events(self._tables, recipe["cases"], recipe["least"])
+        return ListedEvents(self._point, self._cache, self._tables, found) if found else None
+
+    def _pilot(self, proposal: Proposal, cases: Cases) -> float:
+        """A rough value of what it is for. These draws enter no result."""
+        soft, weights = proposal.draw(_PILOT_DRAWS, np.random.default_rng(0))
+        wrong = soft >= -proposal.rounding
+        return proposal.total * float(weights @ (wrong.all(axis=1) | (len(cases) > 1))) / _PILOT_DRAWS
+
+    def _serves(self, found: EventList, cases: Cases) -> bool:
+        """Whether what is unseen leaves room to meet the rule."""
+        if found.total + found.unseen < self._floor / 2 or found.unseen < 1e-5 * self._relative * found.total:
+            return True
+        if found.unseen > self._relative * found.total / 4:
+            return False
+        value = self._pilot(ListedEvents(self._point, self._cache, self._tables, found), cases)
+        return found.unseen < max(self._relative * value / 4, self._floor / 4 * (value < self._floor))
+
+    def _search(self, cases: Cases, seconds: float, found: EventList | None) -> tuple[EventList | None, bool]:
+        """The deepest list within that time, and whether there is no need of a deeper one."""
+        for deeper, spent in deepen(self._tables, cases, seconds, found):
+            found = deeper
+            if found.total > _WORTHWHILE_BELOW:
+                return found, True
+            if (spent > _SPARE or found.unseen < 1e-7 * found.total) and self._serves(found, cases):
+                return found, True
+        return found, bool(found and self._serves(found, cases))
+
+    def _listed(self, found: EventList | None, cases: Cases, usable: bool) -> Choice:
+        if found is None:
+            return Choice()
+        ceiling = min(found.total + found.unseen, 1)
+        if found.total > _WORTHWHILE_BELOW or not (usable or ceiling < _UNCOUNTABLE):
+            return Choice(ceiling=ceiling)
+        proposal = ListedEvents(self._point, self._cache, self._tables, found)
+        return Choice(proposal, {"cases": cases, "least": found.least}, ceiling)
+
+    def _counting_is_quicker(self) -> bool:
+        point = self._point
+        layout = layout_for(Grid((0.0,), (0.0,), (0.0,)), len(point.times))
+        draws = math.ceil(0.1 / draw_seconds(point))
+        errors = layout.errors(
+            Counter(point, layout, False, self._cache).run(draws, np.random.default_rng(0))
+        )
+        return errors * _PATIENT > max(0.1 * 20 / self._relative**2, 4 * _PATIENT)
+
+    def for_all_wrong(self, patient: bool) -> Choice:
+        instants = _spread(len(self._point.times))
+        found, done = self._search([instants], _QUICK, None)
+        if done or not patient:
+            return self._listed(found, [instants], done)
+        graph = Choice()
+        if (tilts := find_tilts(self._point, self._cache)) and tilts.scale < _WORTHWHILE_BELOW:
+            proposal = GraphOfEvents(self._point, self._cache, tilts)
+            graph = Choice(proposal, {}, tilts.scale)
+            if tilts.scale < self._floor or self._pilot(proposal, [instants]) > 2e-3 * tilts.scale:
+                return graph
+        if self._counting_is_quicker():
+            return self._listed(found, [instants], False)
+        # All instants wrong implies that some of them are, and fewer have a shorter list.
+        best = Choice()
+        for count in sorted({len(instants), min(len(instants), 3), min(len(instants), 2), 1}, reverse=True):
+            start = found if count == len(instants) else None
+            listed, done = self._search(
+                [instants[:count]], _PATIENT / (1 + 2 * (count < len(instants))), start
+            )
+            choice = self._listed(listed, [instants[:count]], done)
+            if done:
+                return choice
+            best = min(best, choice, key=lambda each: each.ceiling)
+        return graph if graph.proposal else best
+
+    def for_any_wrong(self) -> Choice:
+        cases = [[instant] for instant in range(len(self._point.times))]
+        found, done = self._search(cases, _PATIENT / 4, None)
+        return self._listed(found, cases, done)
+
+
+def choice_for_all_wrong(sweep: Sweep, point: Point, cache: Cache) -> Choice:
+    """Only its ceiling is of use where the sweep allows nothing but counting."""
+    patient = sweep.method == "auto"
+    return cache.get(("choice", point.key), lambda: Chooser(sweep, point, cache).for_all_wrong(patient))
+
+
+def is_surely_under(point: Point, rate: float, seconds: float) -> bool:
+    """Whether a short search proves that of the first instant's error rate."""
+    link = cached_link(point, False, Cache())
+    for found, _ in deepen(EventTables(point, link.window, link.shared), [[0]], seconds, None):
+        if found.total > rate or found.total + found.unseen < rate:
+            return found.total < rate
+    return False

@@ -1,0 +1,110 @@
+"""The laws that importance sampling draws from.
+
+Each mixes tilted laws, one for each error event, in proportion to their shares of Z. The density of the
+mixture over the true one is then Σ exp(exponent) / Z, summed over the events that the block allows.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from mlmray._kernels.arrays import CLASSES, LANES, Walk
+from mlmray._model.point import Point
+from mlmray._samplers.cache import Cache, bytes_in
+from mlmray._samplers.counter import cached_link
+from mlmray._samplers.edges.proposal import Tilts, build_proposal
+from mlmray._samplers.event_list import EventList
+from mlmray._samplers.seeds import lane_states
+from mlmray._tables.events import EventTables, allowed_levels
+from mlmray._tables.ties import find_ties
+from mlmray._tables.window import unit_sigma2
+
+# A tilt shifts the noise by up to 45 deviations, on top of the 9 that the arithmetic is sized for.
+_HEADROOM = 6.0
+# An event that happens has an exponent of at least 0, but for rounding.
+_COVERED = 1 - 1e-6
+
+
+class Proposal(ABC):
+    """`total` is Z. Errors that no event covers have a probability of at most `unseen`."""
+
+    def __init__(self, point: Point, cache: Cache, total: float, unseen: float) -> None:
+        self.total, self.unseen, self._instants = total, unseen, len(point.times)
+        self._link = link = cached_link(point, False, cache)
+        self._path, self.rounding = link.datapath(link.double, point, _HEADROOM)
+        self._scratch = link.scratch._replace(work=self._path.work)
+        self._sigma = math.sqrt(unit_sigma2(point))
+        self.ties = find_ties(link, point, self.rounding, resolution=1e-6 * total)
+
+    def draw(self, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Each draw's soft outputs, and its weight over Z: 0 unless it has an error that is covered."""
+        soft, sums = np.full((draws, self._instants), -np.inf), np.zeros(draws)
+        if self.total:
+            self._fill(soft, sums, rng)
+        return soft, (sums >= _COVERED) / np.maximum(sums, 1)
+
+    @abstractmethod
+    def _fill(self, soft: np.ndarray, sums: np.ndarray, rng: np.random.Generator) -> None: ...
+
+    @property
+    def nbytes(self) -> int:
+        return bytes_in(tuple(vars(self).values()))
+
+
+class ListedEvents(Proposal):
+    def __init__(self, point: Point, cache: Cache, tables: EventTables, found: EventList) -> None:
+        super().__init__(point, cache, found.total, found.unseen)
+        self._law, self._tilted, self._events = tables.law, tables.tilted, found.events
+        self._allows = allowed_levels(found.events, point.levels)
+        self._factor = np.ascontiguousarray(self._link.shared.matrix)
+        self._shares = np.exp(found.events.log_share) / (found.total or 1)
+
+    def _fill(self, soft: np.ndarray, sums: np.ndarray, rng: np.random.Generator) -> None:
+        from mlmray._kernels.event_draws import weigh_draws
+
+        weigh_draws(
+            lane_states(rng),
+            self._scratch,
+            self._path,
+            self._link.whole.fields[0],
+            self._factor,
+            self._sigma,
+            self._law,
+            self._events,
+            np.repeat(np.arange(len(self._shares)), rng.multinomial(len(sums), self._shares)),
+            *self._allows,
+            np.zeros(self._allows[1].shape[2], np.uint64),
+            self._tilted,
+            np.zeros(self._factor.shape[1]),
+            -self.rounding,
+            soft,
+            sums,
+        )
+
+
+class GraphOfEvents(Proposal):
+    def __init__(self, point: Point, cache: Cache, tilts: Tilts) -> None:
+        super().__init__(point, cache, tilts.scale, 0.0)
+        self._graph = build_proposal(point, tilts, cache)
+        nodes, length = len(self._graph.targets), len(self._graph.sends)
+        self._walk = Walk(
+            first_nodes=np.zeros(LANES, np.int64),
+            discounts=np.zeros(LANES),
+            flipped=np.zeros(length + 1, np.int64),
+            directions=np.zeros(length + 1),
+            sums=np.zeros((nodes, CLASSES)),
+            active=np.zeros(nodes, np.int64),
+            seen=np.zeros(nodes, bool),
+            gains=np.ones((3, CLASSES)),
+        )
+
+    def _fill(self, soft: np.ndarray, sums: np.ndarray, rng: np.random.Generator) -> None:
+        from mlmray._kernels.graph_draws import weigh_draws
+
+        tables = self._scratch, self._path, self._link.whole, self._graph, self._walk
+        weigh_draws(lane_states(rng), *tables, -self.rounding, soft, sums)
+        if (sums[soft[:, 0] > self.rounding] < _COVERED).any():
+            raise ArithmeticError("an error that no event covers would void the bound")

@@ -1,0 +1,218 @@
+"""The tables of the search for error events, for one point."""
+
+from __future__ import annotations
+
+import math
+from itertools import product
+
+import numpy as np
+
+from mlmray._kernels.event_arrays import FREE, KNOWN, NOTES, ONES, Block, Branch, Events, Law, Tails, Tilted
+from mlmray._model.point import Point
+from mlmray._tables.inputs import chain_steps
+from mlmray._tables.noise_factor import SharedFactor
+from mlmray._tables.window import Window, unit_sigma2
+
+# The tilts that bound an event's completions, times the noise's worst variance. A half is best for long ones.
+_TAIL_TILTS = np.array([0.08, 0.2, 0.35, 0.5])
+_MOST_ENDINGS, _MOST_SURVIVORS = 2**25, 2**21
+
+
+def _moves(point: Point, times: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """To each time: (source, target, level, whether it is a transition), and their chances."""
+    if point.code.constrains or point.noise.jitter_share:
+        moves = []
+        for matrix in chain_steps(point.code, times):
+            source, target = np.nonzero(matrix)
+            moves.append(
+                (np.column_stack([source, target, target % 2, (source + target) % 2]), matrix[source, target])
+            )
+        return moves
+    independent = np.outer(np.arange(point.levels), [0, 0, 1, 0])
+    return [(independent, np.full(point.levels, 1 / point.levels))] * len(times)
+
+
+class EventTables:
+    def __init__(self, point: Point, window: Window, shared: SharedFactor) -> None:
+        self._point, self._window, sigma2 = point, window, unit_sigma2(point)
+        times, rows = window.symbol_times, len(shared.background)
+        isi = window.through(window.residual, times) if window.residual.any() else np.zeros((rows, 0))
+        jitter = np.zeros((rows, len(times) * bool(len(window.jitter_times))))
+        jitter[:, window.symbol_index(window.jitter_times)] = math.sqrt(sigma2) * shared.jitter
+        background, from_jitter = sigma2 * shared.background @ shared.background.T, jitter @ jitter.T
+        steady = background + point.symbol_power * isi @ isi.T
+        # Independent symbols have lighter tails than normals of their variance. Coded ones need not.
+        self._worst = None if isi.size and point.code.constrains else steady + from_jitter
+
+        moves, chances = zip(*_moves(point, times), strict=True)
+        states = 1 + max(int(each[:, 1].max()) for each in moves)
+        counts = np.concatenate([np.bincount(each[:, 0], minlength=states) for each in moves])
+        self.law = Law(
+            states=states,
+            starts=np.append(0, np.cumsum(counts)),
+            moves=np.ascontiguousarray(np.concatenate(moves)[:, 1:]),
+            chances=np.concatenate(chances),
+            amplitudes=point.amplitudes,
+            isi=np.ascontiguousarray(isi),
+            jitter=jitter,
+            background=background,
+            average=steady + point.code.transition_rate * from_jitter,
+        )
+        self.tilted = Tilted(
+            np.zeros(len(times), np.uint8),
+            np.zeros(len(times)),
+            np.zeros(len(times)),
+            np.zeros(len(self.law.chances)),
+            np.zeros((2, states)),
+            np.zeros(point.levels),
+        )
+        length = window.length
+        trellis = 2 ** max(window.reach, 1) * len(point.searched_code.successors)
+        if (
+            point.boundary != "ones"
+            or not point.searched_code.constrains
+            or trellis * length > _MOST_SURVIVORS
+        ):
+            trellis = 0
+        self.branch = Branch(
+            option=np.zeros(length, int),
+            errors=np.zeros(length),
+            levels=np.zeros(length, int),
+            zeros=np.zeros(length, int),
+            sent=np.zeros(length, int),
+            code=np.zeros((length, 2), int),
+            forward=np.zeros((length, states)),
+            energies=np.zeros((length, length)),
+            variances=np.zeros((length, length)),
+            notes=np.zeros((length, NOTES)),
+            listed_before=np.zeros(length, int),
+            base_levels=np.zeros(len(times), np.uint8),
+            base=np.zeros((3, length)),
+            spare=np.zeros((2, length)),
+            metrics=np.zeros((length, trellis)),
+            came_from=np.zeros((length, trellis), np.int32),
+            detours=np.zeros((length, length)),
+        )
+        self._tails: dict[int, Tails] = {}
+
+    def block(self, instant: int) -> Block:
+        point, window, searched = self._point, self._window, self._window.searched
+        (first, stationary), (step, chances) = _moves(point, np.arange(2))
+        aware = point.searched_code.constrains
+        return Block(
+            gram=window.gram,
+            reach=window.reach,
+            first=searched.start,
+            centre=window.centre,
+            last=searched.stop - 1,
+            boundary={"ones": ONES, "known": KNOWN, "free": FREE}[point.boundary],
+            symbols=window.symbol_index(window.block_times[instant]),
+            rows=np.pad(window.matched[1][instant], searched.start),
+            code_first=window.centre - point.m if aware else window.length,
+            code_last=window.centre + point.m if aware else -1,
+            successors=np.array(point.searched_code.successors if aware else (), int).reshape(-1, 2),
+            stationary=np.bincount(first[:, 1], stationary, self.law.states),
+            step=step,
+            step_chances=chances,
+        )
+
+    def tails(self, instant: int) -> Tails:
+        if instant not in self._tails:
+            self._tails[instant] = self._build_tails(instant, next(iter(self._tails.values()), None))
+        return self._tails[instant]
+
+    def _build_tails(self, instant: int, other: Tails | None) -> Tails:
+        window, searched, levels = self._window, self._window.searched, self._point.levels
+        margin, count, rows = searched.start, len(searched), window.matched[1][instant]
+        # The ridge gives a singular Gram matrix a factor too, and its worth is added back below.
+        ridge = 1e-3 * window.step**2 / count
+        gram = window.gram[margin : searched.stop, margin : searched.stop] + ridge * np.eye(count)
+        causal = np.linalg.cholesky(gram[::-1, ::-1])[::-1, ::-1].T
+        worst = self.law.average if self._worst is None else self._worst
+        crosstalk = np.linalg.solve(causal.T, worst[rows])
+        variance = 1.001 * np.linalg.eigvalsh(np.linalg.solve(causal.T, crosstalk[:, rows].T))[-1] + 1e-60
+        tilts = (_TAIL_TILTS if self._worst is not None else _TAIL_TILTS[:0]) / variance
+        if other and len(tilts) and 0.999 < other.tilts[0] / tilts[0] < 1.0005:
+            tilts, rates, ends = other.tilts, other.rates, other.ends  # Stationary noise: the same again.
+        else:
+            rates = tilts * (1 - tilts * variance) / 2
+            ends = self._endings(instant, tilts, rates)
+
+        # A position's errors put its output on a lattice, and a Gaussian's sum over that is largest centred.
+        exponents = np.multiply.outer(rates, (window.step * causal.diagonal()) ** 2)
+        sums = 1 + 2 * np.exp(-np.multiply.outer(exponents, np.arange(1, levels + 1) ** 2)).sum(axis=-1)
+        logs = np.pad(np.log(np.minimum(sums, 2 * levels - 1)), ((0, 0), (margin, margin)))
+        rests = np.cumsum(logs[:, ::-1], axis=1)[:, ::-1] - logs
+        return Tails(
+            whitened=np.ascontiguousarray(np.pad(causal, margin)),
+            crosstalk=np.ascontiguousarray(np.pad(crosstalk, ((margin, margin), (0, 0)))),
+            worst=worst,
+            tilts=tilts,
+            rates=rates,
+            rests=np.ascontiguousarray(rests + tilts[:, None] * (2 * ridge * count + self._edge_gain())),
+            ends=ends,
+        )
+
+    def _endings(self, instant: int, tilts: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        from mlmray._kernels.event_tests import sum_endings
+
+        point, window, levels = self._point, self._window, self._point.levels
+        kinds = (2, len(tilts)) if point.boundary == "ones" else (1, min(len(tilts), 1))
+        shape = (*kinds, window.length, (2 * levels - 1) ** window.reach)
+        if not window.reach or math.prod(shape) > _MOST_ENDINGS:
+            return np.zeros((0, 0, 0, 0), np.float32)
+        log_chances = np.zeros((2, 2 * levels - 1))
+        if not (self.law.isi.size or point.code.constrains):
+            errors = np.arange(1 - levels, levels)
+            log_chances[:, errors] = np.log([1 - np.abs(errors) / levels, np.full(len(errors), 1 / levels)])
+        ends = np.empty(shape, np.float32)
+        for past_edge, k in np.ndindex(kinds):
+            arguments = log_chances, tilts[-1 - k], rates[-1 - k], bool(past_edge)
+            sum_endings(self.block(instant), *arguments, ends[past_edge, k])
+        # The search does not keep track of the gain of a boundary on the right.
+        ends[:, :, window.searched.stop :] = np.inf
+        return ends
+
+    def _edge_gain(self) -> float:
+        """The most that errors gain by fitting a wrong boundary on the right."""
+        window, searched = self._window, self._window.searched
+        if self._point.boundary != "ones" or not searched.start:
+            return 0.0
+        misfits = np.array(list(product((0, 2), repeat=searched.start)))
+        return float(2 * np.abs(misfits @ window.gram[searched.stop :, searched]).sum(axis=1).max())
+
+
+def empty_events(count: int, entries: int) -> Events:
+    return Events(
+        ends=np.zeros((count + 1, 2), np.int64),
+        symbols=np.zeros(entries, np.int32),
+        levels=np.zeros(entries, np.uint8),
+        rows=np.zeros(entries, np.int32),
+        weights=np.zeros(entries),
+        threshold=np.zeros(count),
+        log_share=np.zeros(count),
+    )
+
+
+def joined(parts: list[tuple[Events, int]]) -> Events:
+    """So many first events of each part, in one table."""
+    ends, columns = [np.zeros((1, 2), np.int64)], []
+    offset = ends[0][0]
+    for events, count in parts:
+        symbols, rows = events.ends[count]
+        ends.append(events.ends[1 : count + 1] + offset)
+        offset = offset + events.ends[count]
+        sizes = symbols, symbols, rows, rows, count, count
+        columns.append([array[:size] for array, size in zip(events[1:], sizes, strict=True)])
+    return Events(np.concatenate(ends), *map(np.concatenate, zip(*columns, strict=True)))
+
+
+def allowed_levels(events: Events, levels: int) -> tuple[np.ndarray, np.ndarray]:
+    """The symbols that some event constrains, and for each of them and each level, a bit for each event."""
+    count = len(events.threshold)
+    constrained, which = np.unique(events.symbols, return_inverse=True)
+    masks = np.zeros((len(constrained), count + -count % 64), np.uint8)
+    masks[:, :count] = 255
+    np.bitwise_and.at(masks, (which, np.repeat(np.arange(count), np.diff(events.ends[:, 0]))), events.levels)
+    bits = [np.packbits(masks >> level & 1, axis=1, bitorder="little") for level in range(levels)]
+    return constrained, np.ascontiguousarray(np.stack(bits, axis=1)).view("<u8")
