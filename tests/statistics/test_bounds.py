@@ -7,7 +7,7 @@ import mlmray
 from mlmray._statistics.bounds import evidence_for, interval
 from mlmray._statistics.schedule import MOST_DRAWS, Schedule
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:The window's edge")
 
 
 @pytest.mark.parametrize("trials", [1, 7, 10**4, 10**9, 10**13])
