@@ -28,6 +28,9 @@ def draw_survival(data: xr.Dataset, page: Page) -> Figure:
     """Without the variable of that name, the tail is as deep as counting made `cdf`."""
     if "survival" in data:
         curves = bounded(data, "survival", "r")
+        # It is deep only among the errors, and beside all the rest they would be a sliver.
+        if (errors := curves["r"] >= 0).sum() > 1:
+            curves = curves.sel(r=errors)
     else:
         curves = 1 - bounded(data, "marginal_cdf" if "marginal_cdf" in data else "cdf", "r")
         curves = curves.rename(lower="upper", upper="lower")
@@ -80,7 +83,7 @@ def _curves(sheet: Sheet, data: xr.Dataset, along: str) -> Sheet:
         values = []
         for curve, look in curves:
             value, lower, upper = (curve[name].to_numpy() for name in ("value", "lower", "upper"))
-            value = np.where(lower > 0, value, np.nan) if log else value
+            value = np.where(np.minimum(lower, value) > 0, value, np.nan) if log else value
             known = np.isfinite(value)
             axes.fill_between(x, lower, upper, where=known, color=look["color"], alpha=0.25, linewidth=0)
             axes.plot(x, value, marker="o" if len(x) < 4 or known.sum() == 1 else "", **look)
@@ -92,10 +95,11 @@ def _curves(sheet: Sheet, data: xr.Dataset, along: str) -> Sheet:
         axes.set(xlim=(start, stop), **({} if log else {"ylim": (-0.02, 1.02)}))
     if log:
         shown = sheet.data["value"].to_numpy()[sheet.data["lower"].to_numpy() > 0]
-        sheet.axes[0].set(yscale="log", ylim=(shown.min(initial=0.3) / 3, 1.5))
+        shown = shown[shown > 0] if shown.any() else np.array([1e-3, 1])
+        sheet.axes[0].set(yscale="log", ylim=(shown.min() / 3, min(3 * shown.max(), 1.5)))
         sheet.notes.append("A curve ends where its lower bound reaches 0.")
     if along == "r":
-        sheet.notes.append("L ≥ 0, shaded, is an error.")
+        sheet.notes.append("L ≥ 0, shaded, is an error." if x[0] < 0 else "L ≥ 0 is an error.")
     return sheet
 
 

@@ -31,10 +31,12 @@ def test_titles_have_words_for_keys(quick):
 
 def test_tails_on_a_logarithmic_axis(single):
     point = single.isel(channel=0, snr_db=0, m=1)
-    rare = point.assign({f"survival{end}": point[f"cdf{end}"] / 1e9 for end in ("", "_lower", "_upper")})
+    model = {"channel": [1], "snr_db": 17, "m": 0}
+    rare = mlmray.evaluate({"model": model, "stop": {"relative": 0.2, "epsilon": 0.02}})
+    assert rare.p_error_upper < 1e-11
     for figure, expected in (
         (mlmray.plot(point, "survival"), (1 - point.cdf).where(point.cdf_upper < 1)),
-        (mlmray.plot(rare, "survival"), rare.survival.where(rare.survival_lower > 0)),
+        (mlmray.plot(rare, "survival"), rare.survival.where(rare.survival_lower > 0).sel(r=slice(0, None))),
         (mlmray.plot(point, "cdf", log=True), point.cdf.where(point.cdf_lower > 0)),
     ):
         (axes,) = figure.axes
