@@ -199,8 +199,8 @@ def search_events(
                         find_test(law, block, branch, base, start, now)
                         if branch.metrics.size:
                             meet_survivor(law, block, branch, base, root, now)
-                            work += branch.metrics.shape[1] / 64
-                        work += (now - start) * (1 + block.reach + len(block.successors)) / 16
+                            work += branch.metrics.shape[1] / 128
+                        work += (now - start) * (2 + block.reach) / 32
                         notes[now, FACTOR] = 1.0
                         if is_plain and notes[now, SCORE] < LARGEST_SHIFT**2:
                             notes[now, LOG_SHARE] = notes[now, LOG_ALLOWED] - notes[now, SCORE] / 2

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from mlmray._kernels.compiler import kernel, routine, step
+from mlmray._kernels.compiler import kernel, step
 from mlmray._kernels.event_arrays import (
     BASE_TILT,
     DISTANCE,
@@ -55,7 +55,7 @@ def follow(successors: np.ndarray, states: int, transition: bool) -> tuple[int, 
     return after, all_allowed
 
 
-@routine
+@step
 def _obeys_code(block: Block, branch: Branch, start: int, i: int, j: int, now: int) -> bool:
     """Whether the winner is sure to remain a candidate with the sent symbols from i to j."""
     if j < block.code_first or i > block.code_last:
@@ -107,6 +107,20 @@ def best_tilts(
 
 
 @step
+def _may_merge(block: Block, branch: Branch, now: int) -> bool:
+    """Whether several code states lead to the winner's. Only then can an older stretch turn out valid."""
+    if not block.code_first < now < block.code_last:
+        return now == block.code_last
+    transition = (
+        branch.sent[now] ^ branch.sent[now - 1] ^ (branch.errors[now] != 0) ^ (branch.errors[now - 1] != 0)
+    )
+    sources = 0
+    for target in block.successors[:, transition]:
+        sources += target >= 0 and branch.code[now, 1] >> target & 1
+    return sources > 1
+
+
+@step
 def find_test(law: Law, block: Block, branch: Branch, base: np.ndarray, start: int, now: int) -> None:
     """Improve on the test in the notes of `now`, with the stretches that end near it."""
     x, gram, notes, reach = branch.errors, block.gram, branch.notes[now], block.reach
@@ -125,8 +139,9 @@ def find_test(law: Law, block: Block, branch: Branch, base: np.ndarray, start: i
         for other in range(max(i - reach, start), min(i + reach, now) + 1):
             pulls[i] += x[i] * gram[i, other] * x[other]
     last_unknown = min(now + reach, block.last if block.boundary == KNOWN else len(x) - 1)
-    # Under a code it can take longer to see that a stretch may be replaced.
-    for j in range(max(begin, now - reach - 2 * len(block.successors)), end + 1):
+    for j in range(
+        max(begin, now - reach - 2 * len(block.successors) * _may_merge(block, branch, now)), end + 1
+    ):
         if not x[j]:
             continue
         ahead[now + 1 : last_unknown + 1] = 0.0
@@ -144,6 +159,8 @@ def find_test(law: Law, block: Block, branch: Branch, base: np.ndarray, start: i
             variance = (
                 max(branch.variances[j, i], 0) + 1e-12 * law.average[block.rows[j], block.rows[j]] + 1e-60
             )
+            if base[0] <= 0 and threshold * abs(threshold) <= notes[SCORE] * variance:
+                continue
             score, base_tilt, tilt = best_tilts(base, threshold, variance, covariance)
             if score > notes[SCORE] * (1 + 1e-9) and _obeys_code(block, branch, start, i, j, now):
                 notes[SCORE], notes[START], notes[STOP], notes[THRESHOLD] = score, i, j, threshold

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mlmray._kernels.compiler import routine, step
+from mlmray._kernels.compiler import step
 from mlmray._kernels.event_arrays import (
     BASE_TILT,
     IS_DETOUR,
@@ -39,19 +39,27 @@ def _advance(block: Block, branch: Branch, root: int, now: int) -> None:
     patterns, own = metrics.shape[1] // codes, _error_at(block, branch, now)
     metrics[now, :] = np.inf
     for pattern in range(patterns if now > root else now <= block.first):
-        cost = own * own * block.gram[now, now] / 2
-        for back in range(min(block.reach, now - root)):
-            if pattern >> back & 1:
-                cost += own * block.gram[now, now - 1 - back] * _error_at(block, branch, now - 1 - back)
+        cost = np.nan
         for code in range(codes):
             metric = metrics[now - 1, pattern * codes + code] if now > root else 0.0
-            for differs in range(2 if metric < np.inf else 0):
+            if metric == np.inf:
+                continue
+            if cost != cost:  # Most patterns have no path, so it is worked out only now.
+                cost = own * own * block.gram[now, now] / 2
+                for i in range(max(now - block.reach, root), now):
+                    cost += (
+                        (pattern >> (now - 1 - i) & 1)
+                        * own
+                        * block.gram[now, i]
+                        * _error_at(block, branch, i)
+                    )
+            for differs in range(2):
                 after = code
                 if inside and now > block.first:
                     transition = branch.sent[now] ^ differs ^ branch.sent[now - 1] ^ (pattern & 1)
                     after = block.successors[code, transition]
                 if after >= 0 and (inside or differs == (branch.errors[now] != 0)):
-                    state = (2 * pattern + differs) % patterns * codes + after
+                    state = ((2 * pattern + differs) & (patterns - 1)) * codes + after
                     if metric + differs * cost < metrics[now, state]:
                         metrics[now, state] = metric + differs * cost
                         branch.came_from[now, state] = pattern * codes + code
@@ -62,7 +70,7 @@ def _advance(block: Block, branch: Branch, root: int, now: int) -> None:
                 metrics[now, code], branch.came_from[now, code] = 0.0, -1
 
 
-@routine
+@step
 def meet_survivor(law: Law, block: Block, branch: Branch, base: np.ndarray, root: int, now: int) -> None:
     """Improve on the test in the notes of `now`, if that survivor gives a better one."""
     _advance(block, branch, root, now)
@@ -70,12 +78,12 @@ def meet_survivor(law: Law, block: Block, branch: Branch, base: np.ndarray, root
     pattern = 0
     for i in range(max(now - block.reach, root), now + 1):
         notes[METRIC] += x[now] * block.gram[now, i] * x[i] * (0.5 if i == now else 1)
-        pattern = (2 * pattern + (x[i] != 0)) % (len(metrics) // codes)
+        pattern = (2 * pattern + (x[i] != 0)) & (len(metrics) // codes - 1)
     state, least = -1, notes[METRIC] - 1e-9
-    for other in range(len(metrics)):
-        # Past the window, the paths need agree only where they still share an output with what follows.
-        same_code = now >= block.last or branch.code[now, 1] == 1 << other % codes
-        if metrics[other] < least and (now == len(x) - 1 or (same_code and other // codes == pattern)):
+    # Past the window, the paths need agree only where they still share an output with what follows.
+    at_end, first = now == len(x) - 1, pattern * codes
+    for other in range(0 if at_end else first, len(metrics) if at_end else first + codes):
+        if metrics[other] < least and (now >= block.last or branch.code[now, 1] == 1 << (other - first)):
             state, least = other, metrics[other]
     if state < 0 or now < block.first:
         return

@@ -22,7 +22,7 @@ from mlmray._kernels.event_arrays import Events
 from mlmray._tables.events import EventTables, empty_events, joined
 
 # A unit of the search's work takes about this long.
-_SECONDS_A_UNIT = 3e-7
+_SECONDS_A_UNIT = 3.5e-7
 _MOST_EVENTS, _MOST_ENTRIES = 2**17, 2**22
 _SMALLEST_LOG = -690.0
 _USUALLY_ENOUGH = 3e-4  # Unseen, over Z.
@@ -78,7 +78,7 @@ def deepen(
         budget, least = (seconds - spent) / _SECONDS_A_UNIT, -3.0
         if found:
             # Each pass starts afresh, so it should be a few times the work of the last.
-            stride = min(max(1.3 / growth, 2), max(9, -found.least / 8))
+            stride = min(max(1.7 / growth, 2), max(14, -found.least / 8))
             if found.total and found.work * _SECONDS_A_UNIT > 0.1:
                 stride = min(stride, max(math.log(found.unseen / found.total / _USUALLY_ENOUGH), 1.5))
             if (stride := min(stride, math.log(max(budget, 1) / (found.work + 1) / 1.2) / growth)) < 1:

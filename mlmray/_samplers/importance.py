@@ -74,7 +74,7 @@ class ImportanceSampling(Sampler):
             return bool(sample.draws)
         estimate = self.headline(sample.tally, sample.draws)
         return bool(
-            estimate.unseen < max(relative * estimate.scale * estimate.total / sample.draws, floor) / 2
+            estimate.unseen < max(relative * estimate.scale * estimate.total / sample.draws, floor) * 0.6
         )
 
     @property

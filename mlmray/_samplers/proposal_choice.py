@@ -68,14 +68,16 @@ class Chooser:
         wrong = soft >= -proposal.rounding
         return proposal.total * float(weights @ (wrong.all(axis=1) | (len(cases) > 1))) / _PILOT_DRAWS
 
-    def _serves(self, found: EventList, cases: Cases) -> bool:
-        """Whether what is unseen leaves room to meet the rule."""
+    def _serves(self, found: EventList, cases: Cases, spent: float) -> bool:
+        """Whether what is unseen leaves room to meet the rule. Less room costs more draws, which pays once
+        the search has become dear."""
+        room = 1 / 8 if spent < 1 else 1 / 2
         if found.total + found.unseen < self._floor / 2 or found.unseen < 1e-5 * self._relative * found.total:
             return True
-        if found.unseen > self._relative * found.total / 4:
+        if found.unseen > room * self._relative * found.total:
             return False
         value = self._pilot(ListedEvents(self._point, self._cache, self._tables, found), cases)
-        return found.unseen < max(self._relative * value / 4, self._floor / 4 * (value < self._floor))
+        return found.unseen < room * max(self._relative * value, self._floor - value)
 
     def _search(self, cases: Cases, seconds: float, found: EventList | None) -> tuple[EventList | None, bool]:
         """The deepest list within that time, and whether there is no need of a deeper one."""
@@ -83,9 +85,9 @@ class Chooser:
             found = deeper
             if found.total > _WORTHWHILE_BELOW:
                 return found, True
-            if (spent > _SPARE or found.unseen < 1e-7 * found.total) and self._serves(found, cases):
+            if (spent > _SPARE or found.unseen < 1e-7 * found.total) and self._serves(found, cases, spent):
                 return found, True
-        return found, bool(found and self._serves(found, cases))
+        return found, bool(found and self._serves(found, cases, seconds))
 
     def _listed(self, found: EventList | None, cases: Cases, usable: bool) -> Choice:
         if found is None:
