@@ -37,6 +37,8 @@ _NO_CORRELATION = Axis("rho", None, (0.0,), (0.0,), swept=False)
 
 def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[str, Axis]:
     given = read_table(table, "[model]")
+    if (show(plain(given.get("rho"))), show(plain(given.get("noise")))) == ("0", '"white"'):
+        del given["rho"], given["noise"]  # As a dataset labels a sweep that has neither.
     has_fec = settle_keys(given)
     model = (_FEC_DEFAULTS if has_fec else _DEFAULTS) | given
     for key, example in _REQUIRED.items():
@@ -44,8 +46,6 @@ def read_axes(table: Any, channels: Channels, noises: dict[str, Noise]) -> dict[
             raise refusal("[model]", f"{key} is missing; add it under [model], as in {key} = {example}")
     if "snr_db" in given and "noise_rms" in given:
         raise refusal("[model]", "snr_db and noise_rms both set the size of the noise; keep one")
-    if (show(plain(given.get("rho"))), show(plain(given.get("noise")))) == ("0", '"white"'):
-        del given["rho"], given["noise"]  # As a dataset labels a sweep that has neither.
     if "rho" in given and "noise" in given:
         raise refusal(
             "[model]",

@@ -113,6 +113,7 @@ def test_other_names_for_a_modulation_and_a_noise():
     "model",
     [
         {"channel": [1, 0.5]},
+        {"fec": ["KP4", "RS(7, 3, 3)"], "m": [2, np.inf], "precoding": True},
         {
             "channel": [[1], [-1e-05, 2], "PR2", "lorentzian(0.2)"],
             "times": [[-1, 0], [0, 7]],

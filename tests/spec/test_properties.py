@@ -80,6 +80,10 @@ EVERYTHING = {
     "stop": {"relative": 0.1},
     "estimator": {},
 }
+CODED = EVERYTHING | {
+    "model": {"channel": ["c", "p"], "snr_db": 9, "noise": ["a"], "fec": "rs(7,3,3)"},
+    "grid": {},
+}
 TOUCHSTONE = "# GHz S MA R 50\n" + "".join(
     f"{k / 2} 0 0 {0.9**k:.4f} {-40 * k} {0.9**k:.4f} {-40 * k} 0 0\n" for k in range(41)
 )
@@ -154,9 +158,10 @@ def test_sweep_files(tmp_path, suffix):
     assert outcomes(read, variants(texts, 3)) == {"read", "refused"}
 
 
-def test_any_value_under_any_key():
+@pytest.mark.parametrize("base", [EVERYTHING, CODED], ids=["windows", "frames"])
+def test_any_value_under_any_key(base):
     def document(path, value):
-        table = whole = copy.deepcopy(EVERYTHING)
+        table = whole = copy.deepcopy(base)
         for key in path[:-1]:
             table = table[key]
         table[path[-1]] = value
@@ -169,9 +174,8 @@ def test_any_value_under_any_key():
         ("channels", "c", 0),
         ("noises", "a"),
         ("noises", "a", "ar"),
-        ("grid", "r", 0),
     ]
-    paths += [("model", "channel", 1), ("model", "noise", 0)]
+    paths += [("model", "channel", 1), ("model", "noise", 0)] + [("grid", "r", 0)] * bool(base["grid"])
     documents = [document(path, value) for path in paths for value in VALUES]
     documents += [matrices.sweep_with(rows) for x in VALUES for rows in (x, [x], [[1, 0], [0, x]])]
     assert outcomes(load_sweep, documents) == {"read", "refused"}
