@@ -5,7 +5,7 @@ OptiCommPy is GPL, so it is only timed, in an environment of its own:
     python -m venv /tmp/opticommpy && /tmp/opticommpy/bin/pip install OptiCommPy
     OPTICOMMPY_PYTHON=/tmp/opticommpy/bin/python python benchmarks/run.py frames
 
-SEEDS sets the runs for each link of `coverage` and `burst-coverage`. The default is 200.
+SEEDS sets the runs for each link of `coverage` and `burst-coverage`. The default is 200, from FIRST_SEED = 0.
 """
 
 from __future__ import annotations
@@ -124,10 +124,23 @@ def agreement() -> None:
         row(name, _interval(result), f"{counted:.2e}", failures, f"{apart:+.1f}")
 
 
+def near_misses() -> None:
+    """One long burst rules here, so the sum over the bursts' starts and lengths is right to a few percent."""
+    header("SNR (dB)", "p_fail", "Sum over bursts", "Status", "Core-seconds")
+    lengths, starts = np.arange(1, 400)[:, None], np.arange(2720)
+    ends = starts + lengths - 1
+    bursts = 2 * (0.75**lengths * ((ends // 5 - starts // 5 >= 15) & (ends < 2720))).sum()
+    for snr_db in (22, 23, 24):
+        began = time.process_time()
+        result = mlmray.evaluate({"model": TIMED | {"channel": [1, 1], "snr_db": snr_db}})
+        total, seconds = bursts * norm.sf(math.sqrt(10 ** (snr_db / 10) / 5)), time.process_time() - began
+        row(snr_db, _interval(result), f"{total:.2e}", result.status.item(), f"{seconds:.0f}")
+
+
 def _cover(name: str, model: dict, relative: float, truth: float | None) -> None:
     """With no `truth`, all the runs together are the far longer run. Prints a row after every 25."""
     seeds, runs, began = int(os.environ.get("SEEDS", 200)), [], time.process_time()
-    for seed in range(seeds):
+    for seed in range(first := int(os.environ.get("FIRST_SEED", 0)), first + seeds):
         result = mlmray.evaluate(
             {"seed": seed, "model": model, "stop": {"relative": relative, "epsilon": 0.1}}
         )

@@ -26,6 +26,7 @@ SECTIONS = {
     "frames": frames.against_opticommpy,
     "deep": frames.deep_cases,
     "agreement": frames.agreement,
+    "near-misses": frames.near_misses,
     "coverage": frames.coverage,
     "burst-coverage": frames.burst_coverage,
     "hard": rare.hard_models,

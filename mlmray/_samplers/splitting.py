@@ -13,7 +13,7 @@ from mlmray._model.sweep import Sweep
 from mlmray._samplers.cache import Cache
 from mlmray._samplers.frame_counting import histogram_for
 from mlmray._samplers.frame_runs import frames_of, seconds_a_frame, split_frames
-from mlmray._samplers.populations import Populations, tally_of
+from mlmray._samplers.populations import FEWEST_POPULATIONS, Populations, tally_of
 from mlmray._samplers.sampler import Batch, Sampler
 from mlmray._samplers.seeds import batch_generator
 from mlmray._samplers.splitting_pilot import choose_settings
@@ -23,13 +23,16 @@ from mlmray._statistics.schedule import MOST_DRAWS, Schedule
 from mlmray._tables.frames import with_more_noise
 
 _SLOWER_THAN_COUNTING = 1.4
+_ROUGH_ALLOWANCE = 2
+_LIMITED_POPULATIONS = 32
 
 
 class Splitting(Sampler):
     """Its settings are the population's `size`, the `tilt` (log₂ z), and `noise`.
 
-    Splitting multiplies errors, and cannot start them. Where populations find too few, `noise` is
-    above 1: the link is run with that much more of it, and gives only an upper bound.
+    Splitting multiplies errors, and cannot start them. Where they are too few, either it `is_rough`, and
+    its estimates tend to be low, or `noise` is above 1: the link is run with that much more of it, and
+    gives only an upper bound.
     """
 
     name, stream, is_for_frames = "splitting", 4, True
@@ -48,22 +51,33 @@ class Splitting(Sampler):
         size = self.settings["size"]
         return Schedule(size, size, _SLOWER_THAN_COUNTING * seconds_a_frame(self.point))
 
+    @property
+    def _is_limited(self) -> bool:
+        """Whether its interval stays wider than any `relative`."""
+        return self.settings["noise"] > 1 or "is_rough" in self.settings
+
     def headline(self, tally: np.ndarray, draws: int) -> Estimate:
         found, size = Populations.of(tally), self.settings["size"]
         last = Populations(found.number, found.sums[-1], found.squares[-1])
-        if self.settings["noise"] == 1:
-            return Estimate(last.sums * size, found.number * size, statistical=last.interval)
-        upper = float(last.interval((1 - self.sweep.stop.confidence) / 2)[1])
-        if upper == 1:
-            return Estimate(0.0, draws, statistical=lambda risk: (0.0, 1.0))
-        # It sees nothing of the link itself, however long it runs.
-        return Estimate(0.0, draws, scale=upper * 1e-9, unseen=upper)
+        seen = self.settings["noise"] == 1
+
+        def interval(risk: float) -> tuple[np.ndarray, np.ndarray]:
+            lower, upper = last.interval(risk)
+            return lower * seen, upper * (_ROUGH_ALLOWANCE if "is_rough" in self.settings else 1)
+
+        return Estimate(
+            last.sums * size * seen,
+            found.number * size,
+            statistical=interval,
+            fewest_trials=FEWEST_POPULATIONS * size,
+            most_trials=_LIMITED_POPULATIONS * size if self._is_limited else np.inf,
+        )
 
     def estimates(self, tally: np.ndarray, draws: int) -> dict[str, Estimate]:
         found, size = Populations.of(tally), self.settings["size"]
         if not found.number:
             return {}
-        if self.settings["noise"] > 1:
+        if self._is_limited:
             return {"p_fail": self.headline(tally, draws)}
         # By the interval at the least risk that a bin is ever given, so that every bound that it gives
         # is under the limit.

@@ -24,8 +24,10 @@ _AFFORDABLE_SECONDS, _FAILURES_FOR_UNIT_RELATIVE = 10, 20
 
 _PILOT, _LONG_PILOT = 2**12, 2**15  # frames
 _FEWEST_ERRING = 16
-_FAILING_SHARE = 0.2
-_MOST_STEPS, _BISECTIONS = 40, 7
+# Near misses take up most of a population that has to grow its bursts from them.
+_FAILING_SHARE, _FAILING_AMONG_NEAR_MISSES = 0.2, 0.02
+_MOST_STEPS, _BISECTIONS, _TRIAL_POPULATIONS = 40, 7, 6
+_WELL_UNDER = 1e-3  # the floor
 
 
 def choose_settings(point: Point, frames: Frames, stop: Stop, rng: np.random.Generator) -> Settings | None:
@@ -43,7 +45,12 @@ def choose_settings(point: Point, frames: Frames, stop: Stop, rng: np.random.Gen
         settings, failures = _tune(frames, 1.0, erring, rng)
         return None if failures >= countable else settings
 
-    return _tune(frames, _noise_for_errors(point, frames, rng), _FEWEST_ERRING / _PILOT, rng)[0]
+    noisier, failures = _tune(frames, _noise_for_errors(point, frames, rng), _FEWEST_ERRING / _PILOT, rng)
+    if failures < _WELL_UNDER * (stop.floor or 0):
+        return noisier
+    # A long burst can still be grown from near misses, since the noise that ends it comes much later.
+    settings, failures = _tune(frames, 1.0, 1 / _LONG_PILOT, rng, _FAILING_AMONG_NEAR_MISSES)
+    return settings | {"is_rough": True} if failures and _is_steady(frames, settings, rng) else noisier
 
 
 def _erring_share(point: Point, frames: Frames, count: int, rng: np.random.Generator) -> float:
@@ -68,8 +75,10 @@ def _size(frames: Frames, wanted: float) -> int:
     return power_of_two_under(min(max(wanted, _SMALLEST), _LARGEST, fitting))
 
 
-def _tune(frames: Frames, noise: float, erring: float, rng: np.random.Generator) -> tuple[Settings, float]:
-    """Settings at which a fair share of a population fails, and a rough probability of failure.
+def _tune(
+    frames: Frames, noise: float, erring: float, rng: np.random.Generator, share: float = _FAILING_SHARE
+) -> tuple[Settings, float]:
+    """Settings at which this share of a population fails, and a rough probability of failure.
 
     Too high a tilt is the danger: the first failures crowd out all other frames, and nearly every estimate
     is far too low. The share's logarithm is concave in the tilt, so Newton's steps approach from below.
@@ -82,11 +91,21 @@ def _tune(frames: Frames, noise: float, erring: float, rng: np.random.Generator)
     for _ in range(_MOST_STEPS):
         histogram, shares = split_frames(frames, size, tilt, rng)
         slope = max(errors - shares @ np.arange(errors + 1), 0.5)
-        tilt = min(max(tilt + math.log2(_FAILING_SHARE / (shares[-1] + 4 / size)) / slope, 0), most)
+        tilt = min(max(tilt + math.log2(share / (shares[-1] + 4 / size)) / slope, 0), most)
         failures = float(histogram[-1])
-        near += [tilt] * bool(shares[-1] > _FAILING_SHARE / 4 or tilt == most)
+        near += [tilt] * bool(shares[-1] > share / 4 or tilt == most)
         if len(near) == 2:
             tilt = sum(near) / 2
             break
     size = _size(frames, max(64 * errors * 2**tilt, 128 / erring))
     return {"size": size, "tilt": float(tilt), "noise": noise}, failures
+
+
+def _is_steady(frames: Frames, settings: Settings, rng: np.random.Generator) -> bool:
+    """Whether a few populations agree within a factor of 10."""
+    estimates: list[float] = []
+    for _ in range(_TRIAL_POPULATIONS):
+        estimates.append(split_frames(frames, settings["size"], settings["tilt"], rng)[0][-1])
+        if max(estimates) >= 10 * min(estimates):
+            return False
+    return True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
@@ -37,6 +38,10 @@ class Estimate:
     # For terms with no upper limit: from a risk to the sampler's own interval for each mean of terms. It is
     # statistical, not guaranteed, and must itself allow for being asked at every look.
     statistical: Callable[[float], tuple[Numbers, Numbers]] | None = None
+    # That interval says nothing before `fewest_trials`. With `most_trials`, it will never meet `relative`,
+    # and ends there.
+    fewest_trials: int = 0
+    most_trials: float = math.inf
 
 
 class Source(Protocol):

@@ -56,7 +56,7 @@ class Target:
     def is_unreachable(self, estimate: Estimate, bounds: Bounds) -> bool:
         """Whether MOST_DRAWS are too few, wherever between its bounds the truth lies."""
         if estimate.statistical or not (scale := _number(estimate.scale)):
-            return False
+            return _number(estimate.trials) >= estimate.most_trials
         low, high = _number(bounds.lower) / scale, _number(bounds.upper) / scale
         return self._draws(estimate, low, high, estimate.squares is None, self.evidence) > MOST_DRAWS
 
@@ -64,11 +64,13 @@ class Target:
         if self.verdict(bounds):
             return Outlook(0)
         total, trials, scale = map(_number, (estimate.total, estimate.trials, estimate.scale))
+        if estimate.most_trials < math.inf:
+            return Outlook(estimate.most_trials)
         if estimate.statistical or not scale:
             value, upper = _number(bounds.value), _number(bounds.upper)
             gap = max(min(self.relative * value, self.epsilon), self.floor - value)
             if not (value > 0 and upper < 1):
-                return Outlook(2 * trials, at_least=True)
+                return Outlook(max(2 * trials, estimate.fewest_trials), at_least=True)
             # Far from its goal, a skewed interval narrows faster than 1/√N on its upper side.
             return Outlook(trials * (min(_number(bounds.reach), 2 * value) / gap) ** 2)
         squares = total if estimate.squares is None else _number(estimate.squares)

@@ -114,3 +114,16 @@ def test_a_link_too_good_to_split_gets_the_bound_of_a_noisier_one():
     assert (results.p_fail_upper < SPLIT_BINS_UNDER / 10).all()
     # The weaker code has the bins 0, 1 and "more".
     assert results.p_symbol_errors.count("symbol_errors").values.tolist() == [[9, 9], [3, 3]]
+
+
+@pytest.mark.filterwarnings("ignore:.*unreachable")
+def test_long_bursts_are_grown_from_near_misses():
+    """On 1 + D an alternating burst of any length is as near as a single error. So p_fail is nearly the sum
+    over those that touch four code symbols, of which each symbol allows three in four."""
+    model = {"channel": "PR1", "modulation": "PAM4", "fec": "rs(15,9,8)", "snr_db": 21.3}
+    results = mlmray.evaluate({"model": model, "stop": {"epsilon": 0.05}})
+    spans = [(first, last) for last in range(60) for first in range(last) if last // 4 - first // 4 >= 3]
+    bursts = sum(2 * 0.75 ** (last - first + 1) for first, last in spans)
+    assert (results.estimator, results.status) == ("splitting", "unreachable")
+    assert holds(results, "p_fail", bursts * norm.sf(np.sqrt(10**2.13 / 5)))
+    assert 0 < results.p_fail_upper < 5 * results.p_fail_lower
