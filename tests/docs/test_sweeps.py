@@ -1,8 +1,10 @@
 """The shipped sweeps load, have their pictures, and give the values that docs/paper.md prints."""
 
 import re
+import runpy
 import tomllib
 
+import numpy as np
 import pytest
 
 import mlmray
@@ -15,7 +17,7 @@ STUDIES = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
 
 # Each table belongs to the command above it.
 _, *PIECES = re.split(r"`mlmray sweep sweeps/([\w-]+)\.toml`", PAPER)
-SECTIONS = dict(zip(PIECES[::2], PIECES[1::2], strict=True))
+SECTIONS = {name: text.split("\n## ")[0] for name, text in zip(PIECES[::2], PIECES[1::2], strict=True)}
 ROW = re.compile(r"^\| `(.+?)` \|(.*)$", re.MULTILINE)
 VALUE = re.compile(r"([\d.]+) ± ([\d.]+)")
 
@@ -28,6 +30,15 @@ def test_a_sweep_loads_and_is_documented(path):
     assert f"`mlmray sweep sweeps/{path.name}`" in PAPER + STUDIES
     assert f"(figures/{path.stem}.png)" in PAPER + STUDIES
     assert (ROOT / "docs" / "figures" / f"{path.stem}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_shipped_line_is_the_scripts_and_has_the_stated_loss():
+    shipped = ROOT / "sweeps" / "line.s2p"
+    table = np.loadtxt(shipped, comments=["!", "#"])
+    made = runpy.run_path(str(ROOT / "docs" / "make_line.py"))["touchstone"]()
+    assert table == pytest.approx(np.loadtxt(made.splitlines(), comments=["!", "#"]), abs=1.5e-6)
+    loss = -20 * np.log10(np.hypot(table[:, 3], table[:, 4]))
+    assert np.interp(26.5625 / 2, table[:, 0], loss) == pytest.approx(20, abs=0.001)
 
 
 def test_no_printed_value_escapes_the_check():
