@@ -13,7 +13,9 @@ from tests.helpers import ROOT
 
 SWEEPS = sorted((ROOT / "sweeps").glob("*.toml"))
 PAPER = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
-STUDIES = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
+STUDIES = "".join(
+    (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("studies.md", "codewords.md")
+)
 
 # Each table belongs to the command above it.
 _, *PIECES = re.split(r"`mlmray sweep sweeps/([\w-]+)\.toml`", PAPER)
