@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -73,7 +74,7 @@ class Case:
         scratch, state = link.scratch, lane_states(np.random.default_rng(0))
         by_chain = self.point.code.constrains and not self.per_block
         count = len(link.whole.written) * (LANES // 2 if by_chain else 1)
-        arguments = state, scratch, count, link.noise.normals
+        arguments = state, scratch, count, link.single.path.noise.normals
         _random_numbers(*arguments, 1)
         began = time.process_time()
         _random_numbers(*arguments, draws)
@@ -128,3 +129,25 @@ def against_length() -> None:
         cases = [Case({"channel": "PR2", "m": m, "rho": rho}) for rho in (0, 0.4)]
         times = 1e9 * fastest(*(case.seconds_a_draw for case in cases))
         row(m, *(f"{value:.1f} ({value / (2 * m + 1):.2f})" for value in times))
+
+
+def real_links() -> None:
+    def lossy(taps: int) -> dict[str, Any]:
+        channel = [0.2, 1, *(0.6 * np.arange(1, taps - 1) ** -1.5).tolist()]
+        return {"channel": channel, "modulation": "PAM4", "equalizer": "mmse(15)", "target": "gpr(2)"}
+
+    models = {"NRZ, PR2": PLAIN, "PAM4, 1 + 0.6D": {"channel": [1, 0.6], "modulation": "PAM4"}}
+    models |= {f"PAM4, {taps:,} taps behind mmse(15), gpr(2)": lossy(taps) for taps in (200, 2000)}
+    print("Times are in ns for each window. Memory is the peak while a worker sets up.\n")
+    header("Link", "m = 5", "Against the row above", "m = 12", "Against the row above", "MB")
+    Case(PLAIN)  # Load the kernel.
+    before = None
+    for name, model in models.items():
+        tracemalloc.start()
+        cases = [Case(model | {"m": m}) for m in (5, 12)]
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        times = 1e9 * fastest(*(case.seconds_a_draw for case in cases))
+        ratios = ["", ""] if before is None else [f"{ratio:.1f}" for ratio in times / before]
+        row(name, f"{times[0]:,.0f}", ratios[0], f"{times[1]:,.0f}", ratios[1], f"{peak:.1f}")
+        before = times

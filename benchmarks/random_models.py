@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import time
 import warnings
+from collections import Counter
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,20 @@ from report import header, row
 
 import mlmray
 from mlmray._model.channel import NAMED_CHANNELS
+from mlmray._model.grid import Grid
+from mlmray._model.tally import layout_for
+from mlmray._samplers.cache import Cache
+from mlmray._samplers.counter import Counter as Counting
+from mlmray._samplers.counter import cached_link
+from mlmray._samplers.event_list import deepen
+from mlmray._samplers.proposals import ListedEvents
+from mlmray._spec import load_sweep
+from mlmray._statistics.bounds import evidence_for
+from mlmray._statistics.estimate import Estimate
+from mlmray._statistics.intervals import Evidence, bounded
+from mlmray._tables.events import EventTables
 
-MODELS = int(os.environ.get("MODELS", 100))
+MODELS, FIRST_SEED = int(os.environ.get("MODELS", 100)), int(os.environ.get("FIRST_SEED", 0))
 SECONDS = 60
 
 
@@ -38,8 +52,8 @@ def random_model(seed: int) -> dict[str, Any]:
     elif rng.random() < 0.4:
         model["channel"] = pick(*(name for name, taps in NAMED_CHANNELS.items() if len(taps) <= most_taps))
     else:
-        count = rng.integers(2, most_taps + 1)
-        model["channel"] = np.round(rng.normal(size=count) * 0.75 ** np.arange(count), 3).tolist()
+        size = rng.integers(2, most_taps + 1)
+        model["channel"] = np.round(rng.normal(size=size) * 0.75 ** np.arange(size), 3).tolist()
     noise = pick(
         {}, {"ar": [round(rng.uniform(-0.7, 0.7), 2)]}, {"autocorrelation": [1, rng.uniform(-0.5, 0.5)]}
     )
@@ -55,76 +69,92 @@ def random_model(seed: int) -> dict[str, Any]:
     return sweep | {"model": model | {"noise": "own"}, "noises": {"own": noise}} if noise else sweep
 
 
-def at(sweep: dict[str, Any], snr_db: float, method: str = "auto", **stop: float) -> Any:
+def at(sweep: dict[str, Any], snr_db: float, **stop: float) -> Any:
     model = sweep["model"] | {"snr_db": snr_db}
-    return mlmray.evaluate(
-        sweep | {"model": model, "stop": {"epsilon": 0.05} | stop, "estimator": {"method": method}}
-    )
+    return mlmray.evaluate(sweep | {"model": model, "stop": {"epsilon": 0.05} | stop})
 
 
 def snr_near_1e_4(sweep: dict[str, Any]) -> float | None:
     """By bisection on short counts. None where a floor keeps the errors commoner than that."""
+
+    def is_common(snr_db: float) -> bool:
+        point = load_sweep(sweep | {"model": sweep["model"] | {"snr_db": snr_db}}).point(0)
+        layout = layout_for(Grid((0.0,), (0.0,), (0.0,)), len(point.times))
+        counter, rng = Counting(point, layout, False, Cache()), np.random.default_rng(0)
+        return any(layout.errors(counter.run(draws, rng)) > 10 for draws in (2_000, 100_000))
+
     low, high = 0.0, 48.0
+    if is_common(high):
+        return None
     while high - low > 0.4:
         middle = (low + high) / 2
-        common = (
-            at(sweep, middle, epsilon=0.03).p_error > 3e-3 or at(sweep, middle, epsilon=4e-3).p_error > 1e-4
-        )
-        low, high = (middle, high) if common else (low, middle)
-    return high if high < 48 else None
+        low, high = (middle, high) if is_common(middle) else (low, middle)
+    return high
+
+
+def by_events(sweep: dict[str, Any], snr_db: float) -> tuple[float, float, float]:
+    """Importance sampling's value and bounds, even where the product would rather count."""
+    point, cache = load_sweep(sweep | {"model": sweep["model"] | {"snr_db": snr_db}}).point(0), Cache()
+    link = cached_link(point, False, cache)
+    tables, found = EventTables(point, link.window, link.shared), None
+    for found, _ in deepen(tables, [[0]], 1.5, None):
+        if found.unseen < 1e-5:
+            break
+    if found is None:
+        return 0, 0, 1
+    soft, weights = (proposal := ListedEvents(point, cache, tables, found)).draw(
+        20_000, np.random.default_rng(0)
+    )
+    terms = weights * (soft >= -proposal.rounding).all(axis=1)
+    estimate = Estimate(terms.sum(), len(terms), found.total, squares=terms @ terms, unseen=found.unseen)
+    value, lower, upper = bounded(estimate, Evidence(bets=evidence_for(1e-4, 1), relative=0.2))
+    return float(value), float(lower), float(upper)
+
+
+def _deep(sweep: dict[str, Any], snr_db: float) -> tuple[str, str, float]:
+    """A run ends at its first warning of its cost, which is the one that `plan` gives."""
+    began = time.process_time()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "The point")
+        try:
+            result = at(sweep, snr_db, relative=0.1)
+        except UserWarning as warning:
+            return "", "warned late" if "dearer" in str(warning) else "warned", time.process_time() - began
+    seconds = time.process_time() - began
+    return f"{float(result.p_error):.1e}", result.status.item() if seconds <= SECONDS else "slow", seconds
 
 
 def compare() -> None:
-    header("Seed", "SNR", "By", "Agree", "At 10 dB more", "Status", "By", "Core-seconds", "Warned")
-    seed, outcomes = -1, []
-    while len(outcomes) < MODELS:
-        sweep = random_model(seed := seed + 1)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if (snr_db := snr_near_1e_4(sweep)) is None:
-                continue
-            auto = at(sweep, snr_db, relative=0.1, max_draws=2e7)
-            counted = at(sweep, snr_db, "counting", relative=0.3, max_draws=4e6)
-            agree = all(
-                (
-                    (auto[f"{n}_lower"] <= counted[f"{n}_upper"])
-                    & (counted[f"{n}_lower"] <= auto[f"{n}_upper"])
-                ).all()
-                for n in {"p_error", "survival", "p_count", "p_pattern"} & set(auto)
-            )
-        deep, seconds, warned = _deep(sweep, snr_db + 10)
-        status = "too slow" if deep is None or seconds > SECONDS else deep.status.item()
-        outcomes.append(
-            (agree, auto.estimator == "importance", status in ("converged", "below_floor"), warned, seconds)
-        )
-        value, estimator = ("", "") if deep is None else (f"{float(deep.p_error):.1e}", deep.estimator.item())
-        row(
-            seed,
-            f"{snr_db:.1f}",
-            auto.estimator.item(),
-            agree,
-            value,
-            status,
-            estimator,
-            f"{seconds:.1f}",
-            warned,
-        )
-    agree, weighted, reached, warned, seconds = np.array(outcomes, float).T
-    print(
-        f"\nOf {MODELS} models, {agree.sum():.0f} agree ({weighted.sum():.0f} by importance sampling), and "
-        f"{reached.sum():.0f} are done within {SECONDS} core-seconds (median {np.median(seconds):.1f}). "
-        f"{warned[reached == 0].sum():.0f} of the rest had a warning. "
-        f"{seed + 1 - MODELS} others never fall to 1e-4."
+    header(
+        "Seed",
+        "SNR",
+        "Counted",
+        "Weighted",
+        "Its upper bound",
+        "Agree",
+        "At 10 dB more",
+        "Outcome",
+        "Core-seconds",
     )
-
-
-def _deep(sweep: dict[str, Any], snr_db: float) -> tuple[Any, float, bool]:
-    """A run ends at its first warning, which is the one that `plan` gives."""
-    began = time.process_time()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        warnings.filterwarnings("error", "The point")
-        try:
-            return at(sweep, snr_db, relative=0.1), time.process_time() - began, False
-        except UserWarning:
-            return None, time.process_time() - began, True
+    warnings.simplefilter("ignore")
+    outcomes, seconds, agreed, telling = Counter[str](), [], 0, 0
+    for seed in count(FIRST_SEED):
+        sweep = random_model(seed)
+        if (snr_db := snr_near_1e_4(sweep)) is None:
+            continue
+        counted, (value, lower, upper) = (
+            at(sweep, snr_db, epsilon=1.8e-3, confidence=0.9999),
+            by_events(sweep, snr_db),
+        )
+        agree = bool(lower <= counted.p_error_upper and counted.p_error_lower <= upper)
+        agreed, telling = agreed + agree, telling + (upper < 2 * value)
+        deep, outcome, spent = _deep(sweep, snr_db + 10)
+        outcomes[outcome] += 1
+        seconds.append(spent)
+        figures = (f"{x:.1e}" for x in (float(counted.p_error), value, upper))
+        row(seed, f"{snr_db:.1f}", *figures, agree, deep, outcome, f"{spent:.1f}")
+        if len(seconds) == MODELS:
+            break
+    print(f"\n{agreed} of {MODELS} agree, {telling} with the weighted upper bound under twice its value.")
+    print(f"At 10 dB more: {dict(outcomes)}, in a median of {np.median(seconds):.1f} core-seconds.")
+    print(f"{seed + 1 - FIRST_SEED - MODELS} other models never fall to 1e-4.")

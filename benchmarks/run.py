@@ -22,6 +22,7 @@ SECTIONS = {
     "kernel": kernel.against_peer,
     "avx2": kernel.without_avx512,
     "length": kernel.against_length,
+    "links": kernel.real_links,
     "rare": rare.certify,
     "frames": frames.against_opticommpy,
     "deep": frames.deep_cases,

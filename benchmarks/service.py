@@ -63,7 +63,9 @@ def _sweep(document: dict[str, Any], *options: str, compiling: bool = False) -> 
         while driver.poll() is None:
             with suppress(psutil.Error, OSError, IndexError):
                 workers = [p for p in driver.children(recursive=True) if p.name().startswith("ray::Worker")]
-                for role, process in [("driver", driver), *(("worker", worker) for worker in workers)]:
+                helpers = [p for p in driver.children() if p.name().startswith("python")]
+                drivers = [("driver", process) for process in (driver, *helpers)]
+                for role, process in [*drivers, *(("worker", worker) for worker in workers)]:
                     peak = Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
                     peaks[role] = max(peaks[role], int(peak) * 1024 / 1e6)
             with suppress(psutil.TimeoutExpired):
@@ -147,7 +149,7 @@ def through_ray() -> None:
     rate = here()
     for name, count in (("1 point", 1), ("20 points", 20)):
         model, rates = PLAIN | {"snr_db": [5 + i / 10 for i in range(count)]}, []
-        document = {"model": model, "stop": {"epsilon": math.sqrt(5.6 * count / (115 * rate))}}
+        document = {"model": model, "stop": {"epsilon": math.sqrt(3.1 * count / (115 * rate))}}
         for workers in (1, 2):
             with tempfile.TemporaryDirectory() as folder, connected(None, None, lambda _: None):
                 began = time.perf_counter()

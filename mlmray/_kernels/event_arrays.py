@@ -32,6 +32,8 @@ class Law(NamedTuple):
     The moves to symbol i from a state start at `starts[i·states + state]`, and each is (target, level,
     whether it is a transition). `isi` and `jitter` have a column for each symbol, or none if they are zero.
     `background` is the covariance of the rest, and `average` that of everything, averaged over the inputs.
+    `is_light` tells that the noise has tails no heavier than a normal of that covariance, and it is taken
+    to reach no less than 1/`most_gain` of that variance when the search decides what is worth working out.
     """
 
     states: int
@@ -43,6 +45,8 @@ class Law(NamedTuple):
     jitter: np.ndarray
     background: np.ndarray
     average: np.ndarray
+    is_light: bool
+    most_gain: float
 
 
 class Tilted(NamedTuple):

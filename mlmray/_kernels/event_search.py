@@ -166,7 +166,7 @@ def search_events(
     the log of the largest of those; and the work done.
     """
     count, unseen, largest, work = 0, 0.0, -np.inf, 0.0
-    top, notes = len(law.amplitudes) - 1, branch.notes
+    top, notes, hope = len(law.amplitudes) - 1, branch.notes, -law.most_gain / 2
     for event in range(len(bases.threshold)):
         _load_base(law, block, tails, bases, event, branch, base)
         is_plain = not (law.isi.size or law.jitter.size or bases.ends[event + 1, 0] > bases.ends[event, 0])
@@ -201,17 +201,21 @@ def search_events(
                             meet_survivor(law, block, branch, base, root, now)
                             work += branch.metrics.shape[1] / 128
                         work += (now - start) * (2 + block.reach) / 32
-                        notes[now, FACTOR] = 1.0
+                        notes[now, FACTOR], allowed = 1.0, notes[now, LOG_ALLOWED]
                         if is_plain and notes[now, SCORE] < LARGEST_SHIFT**2:
                             notes[now, LOG_SHARE] = notes[now, LOG_ALLOWED] - notes[now, SCORE] / 2
-                        elif not notes[now, SCORE] and not keep:
+                        elif (
+                            law.is_light and allowed * (not law.isi.size) - notes[now, SCORE] / 2 < least - 3
+                        ):
+                            notes[now, LOG_SHARE] = allowed * (not law.isi.size) - notes[now, SCORE] / 2
+                        elif not keep and allowed + hope * notes[now, SCORE] > least + 6:
                             notes[now, LOG_SHARE] = np.inf
                         elif _write(block, branch, bases, event, root, now, found, count):
                             variance = load_event(law, found, count, tilted)
                             notes[now, FACTOR], notes[now, LOG_SHARE], tries = best_factor(
                                 law, tilted, variance, found.threshold[count], least - 2
                             )
-                            work += tries * len(law.chances) / 24
+                            work += 2 + len(law.chances) * (tries + (now - start) / 8) / 40
                         else:
                             work = np.inf
                         bound = min(bound, notes[now, LOG_SHARE])

@@ -7,6 +7,7 @@ import json
 import math
 from dataclasses import asdict, astuple, dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -139,6 +140,11 @@ class Point:
         }
         physics += [[name, value] for name, value in link.items() if value is not None]
         return hashlib.sha256(json.dumps(physics).encode()).hexdigest()[:32]
+
+
+def covered(times: tuple[int, ...], width: int) -> int:
+    """How many times lie in a stretch of this width from some instant."""
+    return width + sum(min(after - before, width) for before, after in pairwise(times))
 
 
 def _identity(taps: Taps | Gpr | Mmse | None) -> object:

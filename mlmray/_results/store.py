@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmray._engine.rules import rule_for
+from mlmray._engine.rules import rule_for, unfinished
 from mlmray._errors import RunError
 from mlmray._model.link_outputs import link_values
 from mlmray._model.sweep import Sweep
@@ -28,7 +28,6 @@ from mlmray._results.location import STATE, Location, opening
 from mlmray._results.lock import FileLock, Lease, emptied, lock
 from mlmray._results.survey import Survey
 from mlmray._statistics.record import Record
-from mlmray._statistics.stopping import FINISHED
 from mlmray._statistics.summary import summarize
 
 Notify = Callable[[str], None]
@@ -84,12 +83,7 @@ class Store:
     def unfinished(self) -> dict[int, bytes | None]:
         """The points still to run, with what is saved of each."""
         saved = {indices[0]: self._journal.records.get(key) for key, indices in self._indices.items()}
-        return {
-            index: data
-            for index, data in saved.items()
-            if not data
-            or self._rule.status(self._sweep.point(index), Record.from_bytes(data)) not in FINISHED
-        }
+        return unfinished(self._sweep, saved)
 
     def catch_up(self) -> None:
         """Make the arrays those of this sweep and of the journal. It comes before all else."""

@@ -7,12 +7,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 from mlmray._kernels.arrays import LANES
 from mlmray._model.noise import Autocorrelation, Noise
-from mlmray._model.point import Point
+from mlmray._model.point import Point, covered
 from mlmray._model.sweep import Decomposition
 from mlmray._samplers.grouping import MOST_LISTED, list_groups
 from mlmray._statistics.schedule import Schedule, power_of_two_under
@@ -26,11 +25,6 @@ _MOST_GROUPS_FOR_AUTO = 2048
 class CountingCost(NamedTuple):
     schedule: Schedule
     per_block: bool
-
-
-def _covered(times: tuple[int, ...], width: int) -> int:
-    """How many times lie in a stretch of this width from some instant."""
-    return width + sum(min(after - before, width) for before, after in pairwise(times))
 
 
 def _branches(point: Point) -> int:
@@ -48,14 +42,14 @@ def draw_seconds(point: Point) -> float:
     filtered = len(point.equalizer or (1,)) - 1
     isi = (len(point.taps) + filtered + point.memory) * point.has_receiver
     jitter = len(point.noise.jitter_pulse) and len(point.noise.jitter_pulse) + filtered + point.memory
-    rows = _covered(point.times, searched)
+    rows = covered(point.times, searched)
     band = (
         point.memory + filtered + len(background.lags)
         if isinstance(background, Autocorrelation)
         else rows / 2
     )
-    normals = rows + bool(jitter) * _covered(point.times, searched + jitter)
-    symbols = _covered(point.times, searched + max(2 * point.memory, isi, jitter))
+    normals = rows + bool(jitter) * covered(point.times, searched + jitter)
+    symbols = covered(point.times, searched + max(2 * point.memory, isi, jitter))
     terms = rows * (min(band, rows / 2) + jitter + isi) + instants * searched * (2 * point.memory + 2)
     # A trellis with hundreds of states leaves the fastest cache.
     branch = 0.04 if _branches(point) <= 128 else 0.06

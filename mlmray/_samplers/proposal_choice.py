@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,8 @@ _WORTHWHILE_BELOW = 0.02
 _UNCOUNTABLE = 1e-9
 # Seconds of search: to go far deeper than the rule asks, before the graph is tried, and in all.
 _SPARE, _QUICK, _PATIENT = 0.03, 0.25, 30.0
-_PILOT_DRAWS = 4096
+# A proposal is good enough if it gives this much of Z.
+_PILOT_DRAWS, _EFFICIENT = 4096, 1e-3
 _MOST_INSTANTS_JOINED = 6
 
 
@@ -77,6 +78,8 @@ class Chooser:
         if found.unseen > room * self._relative * found.total:
             return False
         value = self._pilot(ListedEvents(self._point, self._cache, self._tables, found), cases)
+        if len(cases) * len(cases[0]) < len(self._point.times):
+            value = max(value, _EFFICIENT * found.total)  # Or else another instant will be joined.
         return found.unseen < room * max(self._relative * value, self._floor - value)
 
     def _search(self, cases: Cases, seconds: float, found: EventList | None) -> tuple[EventList | None, bool]:
@@ -107,31 +110,37 @@ class Chooser:
         )
         return errors * _PATIENT > max(0.1 * 20 / self._relative**2, 4 * _PATIENT)
 
+    def _graph(self) -> Choice:
+        tilts = find_tilts(self._point, self._cache)
+        if not tilts or tilts.scale > _WORTHWHILE_BELOW:
+            return Choice()
+        return Choice(GraphOfEvents(self._point, self._cache, tilts), {}, tilts.scale)
+
+    def _is_efficient(self, choice: Choice, cases: Cases) -> bool:
+        proposal = choice.proposal
+        if proposal is None:
+            return False
+        return choice.ceiling < self._floor or self._pilot(proposal, cases) > _EFFICIENT * proposal.total
+
     def for_all_wrong(self, patient: bool) -> Choice:
-        instants = _spread(len(self._point.times))
-        found, done = self._search([instants], _QUICK, None)
-        if done or not patient:
-            return self._listed(found, [instants], done)
-        graph = Choice()
-        if (tilts := find_tilts(self._point, self._cache)) and tilts.scale < _WORTHWHILE_BELOW:
-            proposal = GraphOfEvents(self._point, self._cache, tilts)
-            graph = Choice(proposal, {}, tilts.scale)
-            if tilts.scale < self._floor or self._pilot(proposal, [instants]) > 2e-3 * tilts.scale:
-                return graph
-        if self._counting_is_quicker():
-            return self._listed(found, [instants], False)
-        # All instants wrong implies that some of them are, and fewer have a shorter list.
-        best = Choice()
-        for count in sorted({len(instants), min(len(instants), 3), min(len(instants), 2), 1}, reverse=True):
-            start = found if count == len(instants) else None
-            listed, done = self._search(
-                [instants[:count]], _PATIENT / (1 + 2 * (count < len(instants))), start
-            )
-            choice = self._listed(listed, [instants[:count]], done)
-            if done:
-                return choice
-            best = min(best, choice, key=lambda each: each.ceiling)
-        return graph if graph.proposal else best
+        """All instants wrong implies that some of them are. In bursts one will do, so more are joined only
+        while that leaves the draws too seldom all wrong."""
+        order, tried, seconds = _spread(len(self._point.times)), [], _PATIENT
+        for count in sorted({1, min(2, len(order)), min(3, len(order)), len(order)}):
+            cases = [order[:count]]
+            found, done = self._search(cases, _QUICK, None)
+            if patient and not done:
+                tried.append(self._graph())
+                if self._is_efficient(tried[-1], cases):
+                    return tried[-1]
+                if not self._counting_is_quicker():
+                    found, done = self._search(cases, seconds, found)
+                    seconds /= 2
+            tried.append(self._listed(found, cases, done))
+            if not done or self._is_efficient(tried[-1], cases):
+                break
+        best = min(tried, key=lambda choice: choice.ceiling if choice.proposal else math.inf)
+        return replace(best, ceiling=min(choice.ceiling for choice in tried))
 
     def for_any_wrong(self) -> Choice:
         cases = [[instant] for instant in range(len(self._point.times))]

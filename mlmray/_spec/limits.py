@@ -25,6 +25,7 @@ MAX_CORRECTED = 2_046
 MAX_INSTANTS = 64
 MAX_TIME = 1_000_000
 MAX_SAMPLE_TIMES = 2_048
+MAX_ISI_TERMS = 2**24  # those samples, times the symbols that reach any of them
 
 MAX_AUTOCORRELATION_LAGS = 64
 MAX_AR_ORDER = 32

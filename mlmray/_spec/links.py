@@ -5,6 +5,7 @@ from itertools import product
 
 from mlmray._errors import InputError
 from mlmray._model.noise import CovarianceMatrix
+from mlmray._model.point import covered
 from mlmray._model.receiver import Mmse
 from mlmray._model.sweep import Sweep
 from mlmray._spec import limits
@@ -15,6 +16,8 @@ def check_links(sweep: Sweep) -> None:
     _check_states(sweep)
     _check_inputs(sweep)
     _check_noise_rms(sweep)
+    if sweep.instants > 1:
+        _check_isi(sweep)
 
 
 def check_designs(sweep: Sweep) -> None:
@@ -56,6 +59,23 @@ def _check_states(sweep: Sweep) -> None:
                     f"{show(label)} has {len(taps):,} taps, and the limit is {most} for a {modulation} "
                     f"detector, which has at most {limits.MAX_STATES:,} trellis states; {remedy}",
                 )
+
+
+def _check_isi(sweep: Sweep) -> None:
+    def longest(field: str) -> int:
+        return max(len(value or ()) for value in sweep.axis(field).values)
+
+    width = 2 * max(sweep.axis("m").values) + max(longest("target"), 1)
+    jitter = max(len(noise.jitter_pulse) for noise in sweep.axis("noise").values)
+    reach = width + max(longest("taps"), jitter) + longest("equalizer")
+    for times in sweep.axis("times").values:
+        samples, symbols = covered(times, width), covered(times, reach)
+        if sweep.has_receiver and samples * symbols > limits.MAX_ISI_TERMS:
+            raise refusal(
+                "[model] times",
+                f"{symbols:,} symbols reach the {samples:,} samples of one point, and the limit on their "
+                f"product is {limits.MAX_ISI_TERMS:,}; use fewer or closer instants, or fewer taps",
+            )
 
 
 def _check_inputs(sweep: Sweep) -> None:

@@ -41,6 +41,7 @@ class EventTables:
         jitter[:, window.symbol_index(window.jitter_times)] = math.sqrt(sigma2) * shared.jitter
         background, from_jitter = sigma2 * shared.background @ shared.background.T, jitter @ jitter.T
         steady = background + point.symbol_power * isi @ isi.T
+        average = steady + point.code.transition_rate * from_jitter
         # Independent symbols have lighter tails than normals of their variance. Coded ones need not.
         self._worst = None if isi.size and point.code.constrains else steady + from_jitter
 
@@ -56,7 +57,9 @@ class EventTables:
             isi=np.ascontiguousarray(isi),
             jitter=jitter,
             background=background,
-            average=steady + point.code.transition_rate * from_jitter,
+            average=average,
+            is_light=not (jitter.size or (isi.size and point.code.constrains)),
+            most_gain=float(np.trace(average) / (np.trace(background) + 1e-3 * np.trace(average) + 1e-300)),
         )
         self.tilted = Tilted(
             np.zeros(len(times), np.uint8),

@@ -68,3 +68,9 @@ def test_any_link_has_the_law_of_exhaustive_search(seed):
         assert_same_probability(fast["p_error"], draws, (soft >= 0).all(axis=1).mean(), windows)
         marginal = fast.get("marginal_cdf", fast["cdf"][None])
         assert_same_probability(marginal, draws, (soft[..., None] <= thresholds).mean(axis=0), windows)
+
+
+def test_too_much_residual_isi_is_refused_at_once():
+    model = {"channel": [1] + [0.001] * 2000, "target": [1], "snr_db": 9, "m": 12}
+    with pytest.raises(mlmray.InputError, match="fewer or closer instants"):
+        mlmray.evaluate({"model": model | {"times": list(range(0, 64_000, 2000))}})
