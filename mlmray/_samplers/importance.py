@@ -29,7 +29,7 @@ from mlmray._statistics.stopping import DEFAULT_FLOOR
 
 # A batch's sums are rounded to this unit, so that batches add up exactly.
 WEIGHT_UNIT = 2.0**-18
-_FIRST_BATCH = 1024
+_FIRST_BATCH, _SMALLEST_BATCH = 1024, 128
 # A weight can be off by a millionth, and so can the limit on it.
 _WEIGHT_SLACK = 2e-6
 
@@ -40,6 +40,7 @@ def _settings(choice: Choice) -> Settings:
     total, unseen = (float(f"{1.01 * x:.2e}") for x in (choice.proposal.total, choice.proposal.unseen))
     return {
         "recipe": choice.recipe,
+        "seconds": float(f"{choice.proposal.weighing_seconds:.0e}"),
         "scale": total,
         "unseen": unseen,
         "tie_slack": choice.proposal.ties.slack,
@@ -82,12 +83,15 @@ class ImportanceSampling(Sampler):
         point = self.point
         symbols = 2 * point.m + len(point.taps) + len(point.equalizer or ()) + len(point.noise.jitter_pulse)
         seconds = 3 * draw_seconds(point) + 3e-7 * len(point.times) + 1.5e-8 * symbols
-        if "cases" not in self.settings["all"]["recipe"]:
-            seconds += 6e-8 * (point.m + point.memory) * 2**point.memory
-        largest = max(power_of_two_under(0.03 / seconds), _FIRST_BATCH)
+        seconds = sum(seconds + self.settings[part]["seconds"] for part in self._parts)
+        largest = max(power_of_two_under(0.03 / seconds), _SMALLEST_BATCH)
         # The other patterns get as many draws as `p_error` takes, and that may be none to speak of.
-        smallest = min(2**15, 16 * largest) if "any" in self.settings else _FIRST_BATCH
-        return Schedule(smallest, max(smallest, largest), seconds * (1 + ("any" in self.settings)))
+        smallest = min(2**15, 16 * largest) if "any" in self.settings else min(_FIRST_BATCH, largest)
+        return Schedule(smallest, max(smallest, largest), seconds)
+
+    @property
+    def _parts(self) -> list[str]:
+        return [part for part in ("all", "any") if part in self.settings]
 
     @property
     def _variables(self) -> dict[str, int]:
@@ -98,7 +102,7 @@ class ImportanceSampling(Sampler):
     def _estimate(self, columns: np.ndarray, draws: int, part: str) -> Estimate:
         total, squares, doubt = columns * WEIGHT_UNIT
         settings = self.settings[part]
-        slack = cut_off_slack(self.point) + settings["tie_slack"] + WEIGHT_UNIT / min(draws, _FIRST_BATCH)
+        slack = cut_off_slack(self.point) + settings["tie_slack"] + WEIGHT_UNIT / min(draws, _SMALLEST_BATCH)
         return Estimate(
             np.minimum(total, draws),
             draws,
@@ -184,7 +188,7 @@ class ImportanceSampling(Sampler):
                 yield columns
 
     def compile(self, cache: Cache) -> Batch:
-        proposals = {part: self._proposal(part, cache) for part in ("all", "any") if part in self.settings}
+        proposals = {part: self._proposal(part, cache) for part in self._parts}
 
         def run(draws: int, rng: np.random.Generator) -> np.ndarray:
             parts = [each for item in proposals.items() for each in self._columns(*item, draws, rng)]

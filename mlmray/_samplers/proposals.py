@@ -31,6 +31,8 @@ _COVERED = 1 - 1e-6
 class Proposal(ABC):
     """`total` is Z. Errors that no event covers have a probability of at most `unseen`."""
 
+    weighing_seconds: float  # About what the sum over the events costs a draw.
+
     def __init__(self, point: Point, cache: Cache, total: float, unseen: float) -> None:
         self.total, self.unseen, self._instants = total, unseen, len(point.times)
         self._link = link = cached_link(point, False, cache)
@@ -58,6 +60,7 @@ class ListedEvents(Proposal):
     def __init__(self, point: Point, cache: Cache, tables: EventTables, found: EventList) -> None:
         super().__init__(point, cache, found.total, found.unseen)
         self._law, self._tilted, self._events = tables.law, tables.tilted, found.events
+        self.weighing_seconds = 1e-9 * len(found.events.rows) * (0.1 if point.levels == 2 else 0.5)
         self._allows = allowed_levels(found.events, point.levels)
         self._factor = np.ascontiguousarray(self._link.shared.matrix)
         self._shares = np.exp(found.events.log_share) / (found.total or 1)
@@ -88,6 +91,7 @@ class ListedEvents(Proposal):
 class GraphOfEvents(Proposal):
     def __init__(self, point: Point, cache: Cache, tilts: Tilts) -> None:
         super().__init__(point, cache, tilts.scale, 0.0)
+        self.weighing_seconds = 6e-8 * (point.m + point.memory) * 2**point.memory
         self._graph = build_proposal(point, tilts, cache)
         nodes, length = len(self._graph.targets), len(self._graph.sends)
         self._walk = Walk(
