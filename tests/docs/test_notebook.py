@@ -13,12 +13,13 @@ from tests.helpers import ROOT
 TOUR = ROOT / "docs" / "tour.ipynb"
 
 
-def test_it_is_stored_without_outputs():
+def test_it_is_small_and_shows_its_pictures_without_being_run():
     notebook = nbformat.read(TOUR, as_version=4)
     nbformat.validate(notebook)
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert code
-    assert all(not cell.outputs and cell.execution_count is None for cell in code)
+    outputs = {cell.id: cell.outputs for cell in notebook.cells if cell.cell_type == "code"}
+    assert all("image/png" in outputs[name][-1].data for name in ("plot-cdf", "plot-error"))
+    assert all(output.output_type != "error" for cell in outputs.values() for output in cell)
+    assert TOUR.stat().st_size < 250_000
 
 
 def test_it_runs(tmp_path, monkeypatch):
