@@ -101,14 +101,14 @@ class Chooser:
         proposal = ListedEvents(self._point, self._cache, self._tables, found)
         return Choice(proposal, {"cases": cases, "least": found.least}, ceiling)
 
-    def _counting_is_quicker(self) -> bool:
+    def _counting_seconds(self) -> float:
         point = self._point
         layout = layout_for(Grid((0.0,), (0.0,), (0.0,)), len(point.times))
         draws = math.ceil(0.1 / draw_seconds(point))
         errors = layout.errors(
             Counter(point, layout, False, self._cache).run(draws, np.random.default_rng(0))
         )
-        return errors * _PATIENT > max(0.1 * 20 / self._relative**2, 4 * _PATIENT)
+        return 0.1 * 20 / self._relative**2 / errors if errors > 3 else math.inf
 
     def _graph(self) -> Choice:
         tilts = find_tilts(self._point, self._cache)
@@ -133,8 +133,8 @@ class Chooser:
                 tried.append(self._graph())
                 if self._is_efficient(tried[-1], cases):
                     return tried[-1]
-                if not self._counting_is_quicker():
-                    found, done = self._search(cases, seconds, found)
+                if (worth := min(seconds, self._counting_seconds() / 3)) > _QUICK:
+                    found, done = self._search(cases, worth, found)
                     seconds /= 2
             tried.append(self._listed(found, cases, done))
             if not done or self._is_efficient(tried[-1], cases):

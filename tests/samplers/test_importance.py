@@ -12,7 +12,7 @@ from mlmray._model.tally import TallyLayout
 from mlmray._samplers.cache import Cache
 from mlmray._samplers.counter import Counter, cached_link
 from mlmray._samplers.edges.proposal import find_tilts
-from mlmray._samplers.event_list import list_events
+from mlmray._samplers.event_list import deepen, list_events
 from mlmray._samplers.proposals import GraphOfEvents, ListedEvents
 from mlmray._spec import load_sweep
 from mlmray._statistics.bounds import evidence_for, lower_bound, upper_bound
@@ -123,6 +123,25 @@ def test_every_error_has_an_event_or_is_within_the_unseen(model, seed):
         proposal, draws = listed(point, least), 3_000
         uncovered = uncovered_errors(point, proposal, draws)
         assert lower_bound(uncovered, draws, EVIDENCE) <= proposal.unseen
+
+
+@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("model", [random_point, random_link])
+def test_a_short_lists_unseen_covers_the_rare_errors_that_it_misses(model, seed):
+    """The deep list is made without the bound on completions, so it shares none of that bound's faults."""
+    point = small_model(model, 1000 + seed)
+    point = replace(point, snr_db=point.snr_db + 5 + seed % 15)
+    link = cached_link(point, False, cache := Cache())
+    tables, by_tests = (EventTables(point, link.window, link.shared) for _ in range(2))
+    tails = by_tests.tails(0)
+    by_tests._tails[0] = tails._replace(tilts=tails.tilts[:0], ends=tails.ends[:0])
+    *_, (deep, _) = deepen(by_tests, [[0]], 0.03, None)
+    soft, weights = (proposal := ListedEvents(point, cache, by_tests, deep)).draw(
+        2_000, np.random.default_rng(0)
+    )
+    at_least = deep.total * interval(weights @ (soft[:, 0] >= -proposal.rounding), 2_000)[0]
+    for short, _ in deepen(tables, [[0]], 0.03, None):
+        assert at_least <= short.total + short.unseen
 
 
 @pytest.mark.parametrize("seed", range(60))
