@@ -95,7 +95,7 @@ class Pilot:
             worst = max(lost, key=lambda cost: cost.standing.headline_upper())
             floor = _floor_that_ends(worst)
             found.append(
-                f"{self._name(worst, len(lost))} will end early as unreachable, with bounds that hold: no "
+                f"{self._name(worst, len(lost))} will end early as unreachable, and keep its bounds: no "
                 "allowed number of draws meets relative or floor."
                 + f" [stop] {floor} can be met."
                 * bool(floor)
