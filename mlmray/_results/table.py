@@ -83,8 +83,8 @@ def read_table(location: Location) -> Table:
 def shortfalls(statuses: Sequence[str]) -> list[str]:
     """What a user must hear about points with these statuses."""
     remarks = {
-        "max_draws": "reached max_draws first; their bounds hold, but are wider than asked for",
-        "unreachable": "are unreachable: no allowed number of draws meets [stop]; their bounds hold",
+        "max_draws": "reached max_draws first; their bounds are wider than asked for",
+        "unreachable": "are unreachable: no allowed number of draws meets [stop]; they keep their bounds",
         "failed": "failed; `failure` has the cause, and running again retries them",
     }
     return [
