@@ -10,7 +10,7 @@ demo: $(VENV)/has-mlmray
 	$(RUN) mlmray sweep sweeps/corr.toml
 
 test: $(VENV)/has-test-tools
-	$(RUN) pytest -n 2 --dist loadgroup
+	$(RUN) pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
 # These mostly wait for time-outs, so they run beside the others.
 WAITING := tests/faults/test_lost_head.py tests/faults/test_storage.py
