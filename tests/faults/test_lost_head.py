@@ -49,7 +49,7 @@ class Notebook:
         stack.enter_context(stopping(self.process))
 
     def until(self, condition):
-        wait_for(lambda: self.process.poll() is not None or condition(), 120)
+        wait_for(lambda: self.process.poll() is not None or condition(), 300)  # Some must compile first.
         assert self.process.poll() is None, self._log.read_text()
 
     def until_saved(self):
@@ -77,6 +77,7 @@ def test_a_lost_head(tmp_path, fault):
     with ExitStack() as stack:
         # With the guards, so that a Ray that is started by mistake stays on this machine.
         notebooks = [Notebook(stack, tmp_path / "0", stack.enter_context(private_environment()), None, False)]
+        notebooks[0].until_saved()  # Ray gives a node only 30 s to start, so not both at once.
         cluster = stack.enter_context(running_cluster(tmp_path, cpus=3, jobs=False))
         for i, way in enumerate(product([cluster.address, cluster.client], [False, True]), 1):
             notebooks.append(Notebook(stack, tmp_path / str(i), cluster.env, *way))
