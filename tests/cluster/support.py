@@ -136,6 +136,7 @@ class Cluster:
         self.client = f"ray://127.0.0.1:{client}"
         head = {"gcs_server_port": port, "dashboard_port": dashboard, "ray_client_server_port": client}
         head |= {"include_dashboard": jobs, "num_cpus": cpus}
+        head["dashboard_agent_listen_port"] = free_port()  # Or two clusters at once want the same.
         only_for_nodes = {}
         if autoscaled:
             # Or the new nodes would join whatever is at port 6379.

@@ -103,14 +103,19 @@ import os
 import mlmray._cluster.pool as pool
 
 class Saboteur(pool.WorkerActor):
-    def _attempt(self, job):
-        if job.index == 0:
-            os._exit(1)
-        if job.index == 1:
-            self._worker._pieces = lambda *_: 1 / 0
-        result = super()._attempt(job)
-        vars(self._worker).pop("_pieces", None)
-        return result
+    def run(self, jobs):
+        results = []
+        for job in jobs:
+            if job.index == 0:
+                os._exit(1)
+            if job.index == 1:
+                self._worker._pieces = lambda *_: 1 / 0
+            done = super().run([job])
+            vars(self._worker).pop("_pieces", None)
+            if done is None:
+                return None
+            results += done
+        return results
 
 pool.WorkerActor = Saboteur
 """
