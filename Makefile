@@ -12,11 +12,13 @@ demo: $(VENV)/has-mlmray
 test: $(VENV)/has-test-tools
 	$(RUN) pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
-# These mostly wait for time-outs, so they run beside the others.
-WAITING := tests/faults/test_lost_head.py tests/faults/test_storage.py
+# The first has five runs at once, and would starve the others. The second mostly waits, so it runs beside them.
+CROWDED := tests/faults/test_lost_head.py
+WAITING := tests/faults/test_storage.py
 test-faults: $(VENV)/has-test-tools
+	$(RUN) pytest $(CROWDED)
 	@$(RUN) pytest $(WAITING) >$(VENV)/faults.log 2>&1 & waiting=$$!; trap 'kill $$waiting' INT TERM; \
-	$(RUN) pytest tests/faults $(addprefix --ignore=,$(WAITING)); others=$$?; \
+	$(RUN) pytest tests/faults $(addprefix --ignore=,$(CROWDED) $(WAITING)); others=$$?; \
 	wait $$waiting; code=$$?; cat $(VENV)/faults.log; exit $$((code || others))
 
 # The lowest versions that pyproject.toml allows. Those have wheels for the lowest Python.
