@@ -8,6 +8,9 @@ import numpy as np
 
 ONES, KNOWN, FREE = range(3)
 
+# An event that happens has an exponent of at least 0, but for rounding.
+COVERED = 1 - 1e-6
+
 
 class Events(NamedTuple):
     """Each event is a set of blocks and a half-space of the matched noise z, ISI included.
@@ -65,7 +68,12 @@ class Block(NamedTuple):
     """One instant's block, by position. Candidates differ from `first` to `last`, and obey the code from
     `code_first` to `code_last`. `rows` has the matched noise of each searched position.
 
-    `stationary` and `step` (source, target, level) with `step_chances` are the symbols' chain in a block.
+    A pattern starts at the first error after the winner last joined the sent block, up to `joined_by`. It
+    ends `margin` positions after they join again, past the centre. `stationary` and `step` (source, target, level) with
+    `step_chances` are the symbols' chain in a block.
+
+    The code's state is not known at the window's start, so `automaton` moves between `state_sets`, which
+    have a bit for each. The first has all, and −1 is none. `reachable` tells which a position can have.
     """
 
     gram: np.ndarray
@@ -73,12 +81,18 @@ class Block(NamedTuple):
     first: int
     centre: int
     last: int
+    memory: int
+    joined_by: int
+    margin: int
     boundary: int
     symbols: np.ndarray
     rows: np.ndarray
     code_first: int
     code_last: int
     successors: np.ndarray
+    automaton: np.ndarray
+    state_sets: np.ndarray
+    reachable: np.ndarray
     stationary: np.ndarray
     step: np.ndarray
     step_chances: np.ndarray
@@ -108,9 +122,10 @@ class Tails(NamedTuple):
 class Branch(NamedTuple):
     """The search's place: for each position, what is known of the error pattern up to there.
 
-    `energies` and `variances` are those of the stretch [i, p] of `errors`, at [p, i]. `metrics` and
-    `came_from` are a noiseless Viterbi search on the sent symbols so far, and `detours[p]` is the winner less
-    the survivor that it met at p.
+    `contexts` has the automaton's states for the sent block and the winner, from each state that they may
+    have shared before the pattern, and `code` their unions. `weights` is the best test so far, on the rows of matched noise, and `shifts` its covariance with each
+    row. Their last row is the base's. `metrics` and `came_from` are a noiseless Viterbi search on the sent
+    symbols so far, and `detour` is the winner less the survivor that it has just met.
     """
 
     option: np.ndarray
@@ -118,24 +133,56 @@ class Branch(NamedTuple):
     levels: np.ndarray
     zeros: np.ndarray
     sent: np.ndarray
+    contexts: np.ndarray
     code: np.ndarray
     forward: np.ndarray
     energies: np.ndarray
-    variances: np.ndarray
     notes: np.ndarray
+    weights: np.ndarray
+    shifts: np.ndarray
     listed_before: np.ndarray
     base_levels: np.ndarray
     base: np.ndarray
     spare: np.ndarray
     metrics: np.ndarray
     came_from: np.ndarray
-    detours: np.ndarray
+    detour: np.ndarray
 
 
-# The columns of `Branch.notes`. The first seven are the best test so far: how much it tells, its stretch,
-# its threshold, and the tilts of the base and of it; then the factor by which both are scaled.
-SCORE, START, STOP, THRESHOLD, BASE_TILT, TILT, FACTOR = range(7)
-LOG_SHARE, LOG_ALLOWED, DISTANCE, OVERLAP, ENERGY, EDGE_GAIN, STATE, LISTED, UNSEEN = range(7, 16)
-# Whether the test is the row STOP of `detours`; and the winner's own metric.
-IS_DETOUR, METRIC = 16, 17
-NOTES = 18
+class Stages(NamedTuple):
+    """The winners of the instants that are all wrong, in the order of the search. The last is the one in hand.
+
+    `spans` has where each pattern starts and how far it is known. `steps` leads one level back towards the
+    sent symbols. Taking those from i to j is a test, whose threshold and variance are at [·, j, i].
+    """
+
+    times: np.ndarray
+    rows: np.ndarray
+    spans: np.ndarray
+    errors: np.ndarray
+    steps: np.ndarray
+    thresholds: np.ndarray
+    variances: np.ndarray
+    contexts: np.ndarray
+
+
+class Combination(NamedTuple):
+    """Room to combine tests. Each has its weights and shifts, as in `Branch`, a threshold and a tilt."""
+
+    weights: np.ndarray
+    shifts: np.ndarray
+    thresholds: np.ndarray
+    tilts: np.ndarray
+    gram: np.ndarray
+    active: np.ndarray
+    factor: np.ndarray
+    solution: np.ndarray
+
+
+MOST_TESTS, MOST_CONTEXTS = 32, 64
+
+# The columns of `Branch.notes`. The first five are the best test so far: how much it tells, its threshold
+# and variance, the row of `weights` that has it, and the factor by which it is scaled.
+SCORE, THRESHOLD, VARIANCE, OWNER, FACTOR = range(5)
+LOG_SHARE, LOG_ALLOWED, DISTANCE, OVERLAP, ENERGY, EDGE_GAIN, STATE, LISTED, UNSEEN, METRIC = range(5, 15)
+NOTES = 15

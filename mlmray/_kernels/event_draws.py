@@ -9,7 +9,7 @@ import numpy as np
 from mlmray._kernels.arrays import LANES, SYMBOL_ROWS, Datapath, Scratch
 from mlmray._kernels.compiler import kernel, routine
 from mlmray._kernels.detector import add_isi, detect, gate_jitter, match_noise
-from mlmray._kernels.event_arrays import Events, Law, Tilted
+from mlmray._kernels.event_arrays import COVERED, Events, Law, Tilted
 from mlmray._kernels.random import fill_normals, fill_words
 from mlmray._kernels.simd import trailing_zeros
 from mlmray._kernels.tilting import load_event, log_moment
@@ -38,16 +38,18 @@ def _sum_over_events(
     constrained: np.ndarray,
     allows: np.ndarray,
     allowed: np.ndarray,
+    first: int,
+    end: int,
     lane: int,
 ) -> float:
-    """Σ exp(exponent) over the events that the lane's block allows."""
+    """Σ exp(exponent) over the events that the lane's block allows, of those with bits in these words."""
     work, total = path.work, 0.0
-    allowed[:] = np.uint64(2**64 - 1)
+    allowed[first:end] = np.uint64(2**64 - 1)
     for k, symbol in enumerate(constrained):
         bits = allows[k, (int(work[SYMBOL_ROWS + symbol * LANES + lane]) + allows.shape[1]) // 2]
-        for word in range(len(allowed)):
-            allowed[word] &= bits[word]
-    for word in range(len(allowed)):
+        for word in range(first, end):
+            allowed[np.uintp(word)] &= bits[np.uintp(word)]
+    for word in range(first, end):
         rest = allowed[word]
         while rest:
             event = 64 * word + trailing_zeros(rest)
@@ -73,6 +75,7 @@ def weigh_draws(
     law: Law,
     events: Events,
     chosen: np.ndarray,
+    tiers: np.ndarray,
     constrained: np.ndarray,
     allows: np.ndarray,
     allowed: np.ndarray,
@@ -83,7 +86,8 @@ def weigh_draws(
     sums: np.ndarray,
 ) -> None:
     """One draw for each event in `chosen`, which is sorted. Each gets its row of `soft`, and if some L is
-    at least `least_error`, its sum over the events.
+    at least `least_error`, its sum over the events of its tier: 0 if an earlier tier covers it. Each of
+    `tiers` is the word of `allows` at which one starts.
 
     `allows[k, level]` has a bit for each event that lets the k-th `constrained` symbol have that level.
     """
@@ -113,5 +117,10 @@ def weigh_draws(
             for instant in range(soft.shape[1]):
                 soft[done + lane, instant] = work[path.detector.soft + instant * LANES + lane]
                 largest = max(largest, soft[done + lane, instant])
-            if largest >= least_error:
-                sums[done + lane] = _sum_over_events(path, events, constrained, allows, allowed, lane)
+            for tier in range(len(tiers) - 1 if largest >= least_error else 0):
+                end = tiers[tier + 1]
+                total = _sum_over_events(path, events, constrained, allows, allowed, tiers[tier], end, lane)
+                if chosen[done + lane] < 64 * end:
+                    sums[done + lane] = total
+                if chosen[done + lane] < 64 * end or total >= COVERED:
+                    break

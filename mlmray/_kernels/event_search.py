@@ -7,55 +7,34 @@ import math
 import numpy as np
 
 from mlmray._kernels.compiler import kernel, routine, step
+from mlmray._kernels.completions import bound_completions
+from mlmray._kernels.conflicts import conflicts
 from mlmray._kernels.event_arrays import (
-    BASE_TILT,
     FACTOR,
-    IS_DETOUR,
     KNOWN,
     LISTED,
     LOG_ALLOWED,
     LOG_SHARE,
     NOTES,
     ONES,
+    OWNER,
     SCORE,
-    START,
-    STOP,
     THRESHOLD,
-    TILT,
     UNSEEN,
+    VARIANCE,
     Block,
     Branch,
+    Combination,
     Events,
     Law,
+    Stages,
     Tails,
     Tilted,
 )
-from mlmray._kernels.event_tests import bound_completions, find_test, follow
+from mlmray._kernels.event_tests import add_tests, follow_code, obeys_code
+from mlmray._kernels.joint_tilt import tighten
 from mlmray._kernels.survivor_test import meet_survivor
 from mlmray._kernels.tilting import LARGEST_SHIFT, best_factor, load_event
-
-
-@routine
-def _load_base(
-    law: Law, block: Block, tails: Tails, bases: Events, event: int, branch: Branch, base: np.ndarray
-) -> None:
-    """`base` gets its threshold and its average and worst variances. `branch.base` gets its covariance with
-    each position's matched and whitened noise, and the latter's sum of squares after each position."""
-    branch.base_levels[:] = 255
-    for entry in range(bases.ends[event, 0], bases.ends[event + 1, 0]):
-        branch.base_levels[bases.symbols[entry]] &= bases.levels[entry]
-    branch.base[:] = 0.0
-    base[0], base[1], base[2] = bases.threshold[event], 1e-60, 0.0
-    for entry in range(bases.ends[event, 1], bases.ends[event + 1, 1]):
-        row, weight = bases.rows[entry], bases.weights[entry]
-        for other in range(bases.ends[event, 1], bases.ends[event + 1, 1]):
-            base[1] += weight * bases.weights[other] * law.average[row, bases.rows[other]]
-            base[2] += weight * bases.weights[other] * tails.worst[row, bases.rows[other]]
-        for position in range(block.first, block.last + 1):
-            branch.base[0, position] += weight * law.average[row, block.rows[position]]
-            branch.base[1, position] += weight * tails.crosstalk[position, row]
-    for position in range(block.last - 1, -1, -1):
-        branch.base[2, position] = branch.base[2, position + 1] + branch.base[1, position + 1] ** 2
 
 
 @step
@@ -68,13 +47,7 @@ def _take_option(law: Law, block: Block, branch: Branch, root: int, start: int, 
     if block.code_first <= now <= block.code_last:
         sent, winner = option & 1, option >> 1
         error, levels, branch.sent[now] = winner - sent, 1 << sent, sent
-        branch.code[now, :] = (1 << len(block.successors)) - 1
-        if now > max(root, block.code_first):
-            before = branch.sent[now - 1]
-            branch.code[now, 0] = follow(block.successors, branch.code[now - 1, 0], sent != before)[0]
-            before ^= branch.errors[now - 1] != 0
-            branch.code[now, 1] = follow(block.successors, branch.code[now - 1, 1], winner != before)[0]
-        if not (branch.code[now, 0] and branch.code[now, 1]):
+        if not follow_code(block, branch, root, now, winner):
             return False
     elif block.boundary == ONES and not block.first <= now <= block.last:
         levels = (1 << (top - error)) if error >= 0 else 0
@@ -97,7 +70,7 @@ def _take_option(law: Law, block: Block, branch: Branch, root: int, start: int, 
     for state in range(len(block.stationary)):
         forward[now, state] /= total
     for column in range(NOTES):
-        branch.notes[now, column] = branch.notes[now - 1, column] if now > root else 0.0
+        branch.notes[now, column] = branch.notes[now - 1 if now > root else -1, column]
     branch.notes[now, LOG_ALLOWED] += math.log(total)
     branch.notes[now, LISTED] = branch.notes[now, UNSEEN] = 0.0
     branch.errors[now], branch.levels[now] = error * 2 / top, levels
@@ -108,13 +81,58 @@ def _take_option(law: Law, block: Block, branch: Branch, root: int, start: int, 
 @step
 def _is_closed(block: Block, branch: Branch, start: int, now: int) -> bool:
     """Whether the winner has rejoined the sent block, so that what it does later has no bearing."""
-    if now == (block.last if block.boundary == KNOWN else len(block.gram) - 1):
-        return True
     if block.code_first <= now < block.code_last:
-        states = branch.code[now, 0]
-        if not branch.zeros[now] or states != branch.code[now, 1] or states & (states - 1):
-            return False
+        for context in range(len(block.state_sets)):
+            own, other = branch.contexts[now, context, 0], branch.contexts[now, context, 1]
+            if other >= 0 and (own != other or not branch.zeros[now]):
+                return False
     return now >= start and branch.zeros[now] >= block.reach
+
+
+@routine
+def _replay(law: Law, block: Block, branch: Branch, stages: Stages, paths: np.ndarray) -> None:
+    """Work out the tests of a base's winners again."""
+    branch.base_levels[:] = 255
+    for stage in range(len(stages.times) - 1):
+        start, end = np.intp(paths[stage, -2]), np.intp(paths[stage, -1])
+        root = start - (block.code_first < start)
+        stages.spans[stage, 0], stages.spans[stage, 1] = start, end
+        for now in range(root, end + 1):
+            branch.option[now] = paths[stage, now]
+            _take_option(law, block, branch, root, start, now)
+            add_tests(law, block, branch, stages, stage, start, now)
+            stages.errors[stage, now] = branch.errors[now]
+        for j in range(start, end + 1):
+            for i in range(start, j + 1):
+                if branch.errors[i] and branch.errors[j] and not obeys_code(block, branch, i, j, end):
+                    stages.thresholds[stage, j, i] = -np.inf
+
+
+@routine
+def _load_base(
+    law: Law, block: Block, tails: Tails, bases: Events, event: int, branch: Branch, base: np.ndarray
+) -> None:
+    """`base` gets its threshold and its worst variance. `branch.base` gets its covariance with each
+    position's whitened noise, and the sum of the squares of those after each position."""
+    for entry in range(bases.ends[event, 0], bases.ends[event + 1, 0]):
+        branch.base_levels[bases.symbols[entry]] &= bases.levels[entry]
+    weights, shifts, notes = branch.weights[-1], branch.shifts[-1], branch.notes[-1]
+    branch.base[:], weights[:], shifts[:] = 0.0, 0.0, 0.0
+    base[0], base[1], variance = bases.threshold[event], 0.0, 1e-60
+    for entry in range(bases.ends[event, 1], bases.ends[event + 1, 1]):
+        row, weight = bases.rows[entry], bases.weights[entry]
+        weights[row] = weight
+        for other in range(len(shifts)):
+            shifts[other] += weight * law.average[row, other]
+        for other in range(bases.ends[event, 1], bases.ends[event + 1, 1]):
+            variance += weight * bases.weights[other] * law.average[row, bases.rows[other]]
+            base[1] += weight * bases.weights[other] * tails.worst[row, bases.rows[other]]
+        for position in range(block.first, block.last + 1):
+            branch.base[0, position] += weight * tails.crosstalk[position, row]
+    for position in range(block.last - 1, -1, -1):
+        branch.base[1, position] = branch.base[1, position + 1] + branch.base[0, position + 1] ** 2
+    notes[THRESHOLD], notes[VARIANCE], notes[OWNER] = base[0], max(variance, 1e-60), len(branch.weights) - 1
+    notes[SCORE] = 2 * base[0] - variance
 
 
 @routine
@@ -123,7 +141,8 @@ def _write(
 ) -> bool:
     """Put the base and the pattern up to `now` after the `count` events found, if there is room."""
     notes, (at_symbol, at_row) = branch.notes[now], (found.ends[count, 0], found.ends[count, 1])
-    room = len(found.rows) - len(block.gram) - (bases.ends[base + 1].sum() - bases.ends[base].sum())
+    weights = branch.weights[int(notes[OWNER])]
+    room = len(found.rows) - len(block.gram) - len(weights) - (bases.ends[base + 1, 0] - bases.ends[base, 0])
     if count == len(found.threshold) or max(at_symbol, at_row) > room:
         return False
     for entry in range(bases.ends[base, 0], bases.ends[base + 1, 0]):
@@ -132,19 +151,23 @@ def _write(
     for position in range(root, now + 1):
         found.symbols[at_symbol], found.levels[at_symbol] = block.symbols[position], branch.levels[position]
         at_symbol += 1
-    base_tilt, tilt = notes[FACTOR] * notes[BASE_TILT], notes[FACTOR] * notes[TILT]
-    for entry in range(bases.ends[base, 1], bases.ends[base + 1, 1] if base_tilt else 0):
-        found.rows[at_row], found.weights[at_row] = bases.rows[entry], base_tilt * bases.weights[entry]
-        at_row += 1
-    test = branch.detours[int(notes[STOP])] if notes[IS_DETOUR] else branch.errors
-    for position in range(int(notes[START]), int(notes[STOP]) + 1 if tilt else 0):
-        if test[position]:
-            found.rows[at_row], found.weights[at_row] = block.rows[position], tilt * test[position]
+    for row in range(len(weights)):
+        if weights[row]:
+            found.rows[at_row], found.weights[at_row] = row, notes[FACTOR] * weights[row]
             at_row += 1
     found.ends[count + 1, 0], found.ends[count + 1, 1] = at_symbol, at_row
-    found.threshold[count] = base_tilt * bases.threshold[base] + tilt * notes[THRESHOLD]
-    found.log_share[count] = notes[LOG_SHARE]
+    found.threshold[count], found.log_share[count] = notes[FACTOR] * notes[THRESHOLD], notes[LOG_SHARE]
     return True
+
+
+@routine
+def _write_path(branch: Branch, earlier: np.ndarray, start: int, now: int, path: np.ndarray) -> None:
+    for stage in range(len(earlier)):
+        for column in range(path.shape[1]):
+            path[stage, column] = earlier[stage, column]
+    for position in range(now + 1):
+        path[-1, position] = branch.option[position]
+    path[-1, -2], path[-1, -1] = start, now
 
 
 @kernel
@@ -153,23 +176,34 @@ def search_events(
     block: Block,
     tails: Tails,
     bases: Events,
+    base_paths: np.ndarray,
     least: float,
     budget: float,
     branch: Branch,
+    stages: Stages,
+    tests: Combination,
     base: np.ndarray,
     tilted: Tilted,
     found: Events,
+    paths: np.ndarray,
 ) -> tuple[int, float, float, float]:
     """Cover "a base happens and this instant is wrong" by events, and list those with shares over exp(least).
+    Where another instant is to follow, `paths` gets the options, start and end of each one's patterns.
+    Except at a boundary of ones, the first pattern begins upwards, and the mirror images are left out.
 
     Returns how many, or −1 if the budget or the room ran out; the shares of the others, over exp(least);
     the log of the largest of those; and the work done.
     """
-    count, unseen, largest, work = 0, 0.0, -np.inf, 0.0
-    top, notes, hope = len(law.amplitudes) - 1, branch.notes, -law.most_gain / 2
+    count, unseen, largest, work = np.intp(0), 0.0, -np.inf, 0.0
+    top, notes, hope, own = len(law.amplitudes) - 1, branch.notes, -law.most_gain / 2, len(stages.times) - 1
+    # The next instant's search must know this winner near the centre.
+    first_merge = min(block.centre + 2 * (block.reach + block.margin), block.last) * bool(
+        len(paths) * block.margin
+    )
     for event in range(len(bases.threshold)):
+        _replay(law, block, branch, stages, base_paths[event])
         _load_base(law, block, tails, bases, event, branch, base)
-        is_plain = not (law.isi.size or law.jitter.size or bases.ends[event + 1, 0] > bases.ends[event, 0])
+        is_plain = not (law.isi.size or law.jitter.size or own)
         for start in range(0 if block.boundary == ONES else block.first, block.centre + 1):
             # The code needs the symbol before the first error.
             root = now = start - (block.code_first < start)
@@ -182,32 +216,39 @@ def search_events(
                         break
                     # All below it are done. One event may cover them more cheaply than their own do.
                     keep = notes[now, LOG_SHARE] - least < math.log(notes[now, LISTED])
+                    keep &= now >= first_merge
                 else:
                     if not _take_option(law, block, branch, root, start, now):
                         continue
-                    keep = _is_closed(block, branch, start, now)
-                    if keep and now < block.centre:
+                    if now == start and not own and block.boundary != ONES and branch.errors[now] < 0:
                         continue
+                    is_over = now == (block.last if block.boundary == KNOWN else len(block.gram) - 1)
+                    is_closed = is_over or _is_closed(block, branch, start, now)
+                    if is_closed and now <= block.joined_by:
+                        continue
+                    keep = is_over or (
+                        is_closed and now >= block.centre and branch.zeros[now] >= block.reach + block.margin
+                    )
                     branch.listed_before[now], work = count, work + 1
+                    stages.spans[own, 0], stages.spans[own, 1] = start, now
+                    stages.errors[own, now] = branch.errors[now]
                     bound = bound_completions(law, block, tails, branch, base, start, now)
+                    if bound > least and own and stages.contexts.size and (is_closed or block.code_last < 0):
+                        work += 0.5 if block.code_last < 0 else 10
+                        if conflicts(block, branch, stages):
+                            continue
                     if bound > least:
-                        if now == root and base[0] > 0:
-                            notes[now, SCORE], notes[now, BASE_TILT] = (
-                                base[0] ** 2 / base[1],
-                                base[0] / base[1],
-                            )
-                        find_test(law, block, branch, base, start, now)
-                        if branch.metrics.size:
-                            meet_survivor(law, block, branch, base, root, now)
-                            work += branch.metrics.shape[1] / 128
-                        work += (now - start) * (2 + block.reach) / 32
+                        add_tests(law, block, branch, stages, own, start, now)
+                        detour = meet_survivor(block, branch, root, now) if branch.metrics.size else -np.inf
                         notes[now, FACTOR], allowed = 1.0, notes[now, LOG_ALLOWED]
-                        if is_plain and notes[now, SCORE] < LARGEST_SHIFT**2:
-                            notes[now, LOG_SHARE] = notes[now, LOG_ALLOWED] - notes[now, SCORE] / 2
-                        elif (
-                            law.is_light and allowed * (not law.isi.size) - notes[now, SCORE] / 2 < least - 3
-                        ):
-                            notes[now, LOG_SHARE] = allowed * (not law.isi.size) - notes[now, SCORE] / 2
+                        # With ISI, the noise depends on whether the block allows the pattern.
+                        sure = allowed * (not law.isi.size)
+                        enough = 2 * (sure - least + 3) if law.is_light else np.inf
+                        added = tighten(law, block, branch, stages, tests, now, is_closed, detour, enough)
+                        work += (now - start) * (2 + block.reach) / 32 + branch.metrics.shape[1] / 128
+                        work += added * (1 + ((now - start) * (own + 1)) ** 2 / 200)
+                        if notes[now, SCORE] > enough or (is_plain and notes[now, SCORE] < LARGEST_SHIFT**2):
+                            notes[now, LOG_SHARE] = sure - notes[now, SCORE] / 2
                         elif not keep and allowed + hope * notes[now, SCORE] > least + 6:
                             notes[now, LOG_SHARE] = np.inf
                         elif _write(block, branch, bases, event, root, now, found, count):
@@ -235,6 +276,8 @@ def search_events(
                     count = branch.listed_before[now]
                     if not _write(block, branch, bases, event, root, now, found, count):
                         return -1, unseen, largest, work
+                    if len(paths):
+                        _write_path(branch, base_paths[event], start, now, paths[count])
                     count += 1
                     notes[now, LISTED], notes[now, UNSEEN] = (
                         math.exp(min(notes[now, LOG_SHARE] - least, 700)),

@@ -10,20 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from mlmray._kernels.compiler import step
-from mlmray._kernels.event_arrays import (
-    BASE_TILT,
-    IS_DETOUR,
-    METRIC,
-    SCORE,
-    START,
-    STOP,
-    THRESHOLD,
-    TILT,
-    Block,
-    Branch,
-    Law,
-)
-from mlmray._kernels.event_tests import MARGIN, best_tilts
+from mlmray._kernels.event_arrays import METRIC, OWNER, THRESHOLD, VARIANCE, Block, Branch
+from mlmray._kernels.event_tests import MARGIN
 
 
 @step
@@ -71,8 +59,8 @@ def _advance(block: Block, branch: Branch, root: int, now: int) -> None:
 
 
 @step
-def meet_survivor(law: Law, block: Block, branch: Branch, base: np.ndarray, root: int, now: int) -> None:
-    """Improve on the test in the notes of `now`, if that survivor gives a better one."""
+def meet_survivor(block: Block, branch: Branch, root: int, now: int) -> float:
+    """Put that test in `branch.detour`, and return its threshold: −inf if it adds nothing to the notes."""
     _advance(block, branch, root, now)
     x, notes, metrics, codes = branch.errors, branch.notes[now], branch.metrics[now], len(block.successors)
     pattern = 0
@@ -86,19 +74,14 @@ def meet_survivor(law: Law, block: Block, branch: Branch, base: np.ndarray, root
         if metrics[other] < least and (now >= block.last or branch.code[now, 1] == 1 << (other - first)):
             state, least = other, metrics[other]
     if state < 0 or now < block.first:
-        return
+        return -np.inf
 
-    test, variance, covariance = branch.detours[now], 0.0, 0.0
-    begin, end = max(root, block.first), min(now, block.last)
-    for i in range(now, begin - 1, -1):
-        test[i] = (x[i] - (state >= 0 and state // codes & 1) * _error_at(block, branch, i)) * (i <= end)
+    test, shifts, covariance = branch.detour, branch.shifts[int(notes[OWNER])], 0.0
+    test[:] = 0.0
+    for i in range(now, max(root, block.first) - 1, -1):
+        if i <= block.last:
+            test[i] = x[i] - (state >= 0 and state // codes & 1) * _error_at(block, branch, i)
+            covariance += test[i] * shifts[block.rows[i]]
         state = branch.came_from[i, state] if state >= 0 else state
-        for j in range(i, end + 1 if test[i] else 0):
-            variance += test[i] * test[j] * law.average[block.rows[i], block.rows[j]] * (1 if i == j else 2)
-        covariance += test[i] * branch.base[0, i]
     threshold = notes[METRIC] - least - MARGIN
-    variance = max(variance, 0) + 1e-12 * law.average[block.rows[end], block.rows[end]] + 1e-60
-    score, base_tilt, tilt = best_tilts(base, threshold, variance, covariance)
-    if score > notes[SCORE] * (1 + 1e-9):
-        notes[SCORE], notes[START], notes[STOP], notes[THRESHOLD] = score, begin, now, threshold
-        notes[BASE_TILT], notes[TILT], notes[IS_DETOUR] = base_tilt, tilt, True
+    return threshold if threshold * notes[VARIANCE] > 1.001 * covariance * notes[THRESHOLD] else -np.inf

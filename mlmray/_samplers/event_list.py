@@ -13,19 +13,18 @@ For "all instants are wrong", each event of one instant is the base of a search 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from mlmray._kernels.event_arrays import Events
-from mlmray._tables.events import EventTables, empty_events, joined
+from mlmray._kernels.event_arrays import ONES, Events
+from mlmray._tables.events import EventTables, empty_events, joined, mirrored
 
 # A unit of the search's work takes about this long.
 _SECONDS_A_UNIT = 3.5e-7
 _MOST_EVENTS, _MOST_ENTRIES = 2**17, 2**22
 _SMALLEST_LOG = -690.0
-_USUALLY_ENOUGH = 3e-4  # Unseen, over Z.
 
 # Each inner sequence is instants that are all wrong. One of them happens.
 Cases = Sequence[Sequence[int]]
@@ -53,16 +52,21 @@ def list_events(
     room, parts = empty_events(_MOST_EVENTS // len(cases), _MOST_ENTRIES // len(cases)), []
     unseen, largest, work = 0.0, -math.inf, 0.0
     for instants in cases:
-        events = empty_events(1, 0)
-        for instant in instants:
-            problem = tables.law, tables.block(instant), tables.tails(instant)
-            scratch = tables.branch, np.zeros(3), tables.tilted
-            count, lost, top, done = search_events(*problem, events, least, budget - work, *scratch, room)
+        margin, columns = tables.margin(instants), len(tables.branch.option) + 2
+        events, paths = empty_events(1, 0), np.zeros((1, 0, columns), np.int16)
+        for stage, instant in enumerate(instants, 1):
+            problem = tables.law, tables.block(instant, margin), tables.tails(instant, margin), events, paths
+            scratch = tables.branch, tables.stages(instants[:stage]), tables.tests, np.zeros(2), tables.tilted
+            paths = np.zeros((len(room.threshold) * (stage < len(instants)), stage, columns), np.int16)
+            count, lost, top, done = search_events(*problem, least, budget - work, *scratch, room, paths)
             if count < 0:
                 return None
             unseen, largest, work = unseen + lost, max(largest, top), work + done
             events = joined([(room, count)])
         parts.append((events, len(events.threshold)))
+    if problem[1].boundary != ONES:
+        parts += [(mirrored(events, len(tables.law.amplitudes)), count) for events, count in parts]
+        unseen *= 2
     events = joined(parts)
     # The least positive number stands for all that underflows.
     unseen = unseen * math.exp(least) + np.finfo(float).tiny
@@ -70,17 +74,23 @@ def list_events(
 
 
 def deepen(
-    tables: EventTables, cases: Cases, seconds: float, found: EventList | None
+    tables: EventTables,
+    cases: Cases,
+    seconds: float,
+    found: EventList | None,
+    goal: Callable[[EventList], float] | None = None,
+    least: float = -3.0,
 ) -> Iterator[tuple[EventList, float]]:
-    """Ever deeper lists after `found`, each with the seconds spent so far, until there are none left."""
+    """Ever deeper lists after `found`, or else from `least`, each with the seconds spent so far, until
+    there are none left. A dear pass goes little further than to leave `goal` unseen."""
     spent, growth = 0.0, 0.5  # The work's log grows by this much as the threshold's falls by 1.
     while found is None or found.least > _SMALLEST_LOG:
-        budget, least = (seconds - spent) / _SECONDS_A_UNIT, -3.0
+        budget = (seconds - spent) / _SECONDS_A_UNIT
         if found:
             # Each pass starts afresh, so it should be a few times the work of the last.
             stride = min(max(1.7 / growth, 2), max(14, -found.least / 8))
-            if found.total and found.work * _SECONDS_A_UNIT > 0.1:
-                stride = min(stride, max(math.log(found.unseen / found.total / _USUALLY_ENOUGH), 1.5))
+            if goal and found.work * _SECONDS_A_UNIT > 0.02:
+                stride = min(stride, max(math.log(found.unseen / goal(found)), 0) / max(1 - growth, 0.5) + 1)
             if (stride := min(stride, math.log(max(budget, 1) / (found.work + 1) / 1.2) / growth)) < 1:
                 return
             least = max(round(min(found.least, found.largest_unseen + 1) - stride, 1), _SMALLEST_LOG)

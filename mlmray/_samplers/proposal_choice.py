@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,8 +28,10 @@ _WORTHWHILE_BELOW = 0.02
 _UNCOUNTABLE = 1e-9
 # Seconds of search: to go far deeper than the rule asks, before the graph is tried, and in all.
 _SPARE, _QUICK, _PATIENT = 0.03, 0.25, 30.0
-# A proposal is good enough if it gives this much of Z.
-_PILOT_DRAWS, _EFFICIENT = 4096, 1e-3
+# Units of work from which a pass of the search is dear.
+_DEAR = 2e6
+# A proposal usually gives the first share of Z, and is good enough if it gives the second.
+_PILOT_DRAWS, _USUAL, _EFFICIENT = 4096, 0.025, 1e-3
 _MOST_INSTANTS_JOINED = 6
 
 
@@ -55,6 +58,7 @@ class Chooser:
         self._relative, self._floor = sweep.stop.relative or 1.0, sweep.stop.floor or DEFAULT_FLOOR
         link = cached_link(point, False, cache)
         self._tables = EventTables(point, link.window, link.shared)
+        self._values: dict[tuple[str, float], float] = {}
 
     def rebuild(self, recipe: Settings) -> Proposal | None:
         if "cases" not in recipe:
@@ -69,28 +73,42 @@ class Chooser:
         wrong = soft >= -proposal.rounding
         return proposal.total * float(weights @ (wrong.all(axis=1) | (len(cases) > 1))) / _PILOT_DRAWS
 
-    def _serves(self, found: EventList, cases: Cases, spent: float) -> bool:
-        """Whether what is unseen leaves room to meet the rule. Less room costs more draws, which pays once
-        the search has become dear."""
-        room = 1 / 8 if spent < 1 else 1 / 2
-        if found.total + found.unseen < self._floor / 2 or found.unseen < 1e-5 * self._relative * found.total:
-            return True
-        if found.unseen > room * self._relative * found.total:
-            return False
-        value = self._pilot(ListedEvents(self._point, self._cache, self._tables, found), cases)
-        if len(cases) * len(cases[0]) < len(self._point.times):
-            value = max(value, _EFFICIENT * found.total)  # Or else another instant will be joined.
-        return found.unseen < room * max(self._relative * value, self._floor - value)
+    def _value(self, found: EventList, cases: Cases) -> float:
+        key = str(cases), found.least
+        if key not in self._values:
+            self._values[key] = self._pilot(
+                ListedEvents(self._point, self._cache, self._tables, found), cases
+            )
+        return self._values[key]
 
-    def _search(self, cases: Cases, seconds: float, found: EventList | None) -> tuple[EventList | None, bool]:
+    def _tolerable(self, found: EventList, cases: Cases) -> float:
+        """The most that may be unseen, to leave room to meet the rule. Less room costs more draws, which
+        pays once the search has become dear."""
+        room = 1 / 8 if found.work < _DEAR else 1 / 2
+        surely = max(self._floor / 2 - found.total, 1e-5 * self._relative * found.total)
+        if found.unseen < surely:
+            return surely
+        if found.unseen > found.total:
+            return max(surely, room * self._relative * _USUAL * found.total)
+        value = self._value(found, cases)
+        if len(cases) * len(cases[0]) < len(self._point.times):
+            if value < _EFFICIENT**2 * found.total:
+                return found.total  # Further instants will be joined.
+            value = max(value, _EFFICIENT * found.total)
+        return max(surely, room * max(self._relative * value, self._floor - value))
+
+    def _search(
+        self, cases: Cases, seconds: float, found: EventList | None, least: float = -3.0
+    ) -> tuple[EventList | None, bool]:
         """The deepest list within that time, and whether there is no need of a deeper one."""
-        for deeper, spent in deepen(self._tables, cases, seconds, found):
+        goal = partial(self._tolerable, cases=cases)
+        for deeper, spent in deepen(self._tables, cases, seconds, found, goal, least):
             found = deeper
             if found.total > _WORTHWHILE_BELOW:
                 return found, True
-            if (spent > _SPARE or found.unseen < 1e-7 * found.total) and self._serves(found, cases, spent):
+            if (spent > _SPARE or found.unseen < 1e-7 * found.total) and found.unseen < goal(found):
                 return found, True
-        return found, bool(found and self._serves(found, cases, seconds))
+        return found, bool(found and found.unseen < goal(found))
 
     def _listed(self, found: EventList | None, cases: Cases, usable: bool) -> Choice:
         if found is None:
@@ -101,6 +119,7 @@ class Chooser:
         proposal = ListedEvents(self._point, self._cache, self._tables, found)
         return Choice(proposal, {"cases": cases, "least": found.least}, ceiling)
 
+    @cached_property
     def _counting_seconds(self) -> float:
         point = self._point
         layout = layout_for(Grid((0.0,), (0.0,), (0.0,)), len(point.times))
@@ -126,19 +145,21 @@ class Chooser:
         """All instants wrong implies that some of them are. In bursts one will do, so more are joined only
         while that leaves the draws too seldom all wrong."""
         order, tried, seconds = _spread(len(self._point.times)), [], _PATIENT
-        for count in sorted({1, min(2, len(order)), min(3, len(order)), len(order)}):
+        least = -3.0
+        for count in sorted({1, min(3, len(order)), len(order)}):
             cases = [order[:count]]
-            found, done = self._search(cases, _QUICK, None)
+            found, done = self._search(cases, _QUICK, None, least)
             if patient and not done:
                 tried.append(self._graph())
                 if self._is_efficient(tried[-1], cases):
                     return tried[-1]
-                if (worth := min(seconds, self._counting_seconds() / 3)) > _QUICK:
-                    found, done = self._search(cases, worth, found)
-                    seconds /= 2
+                if (worth := min(seconds, self._counting_seconds / 3)) > _QUICK:
+                    found, done = self._search(cases, worth, found, least)
+                    seconds *= 0.75
             tried.append(self._listed(found, cases, done))
             if not done or self._is_efficient(tried[-1], cases):
                 break
+            least = round(math.log(tried[-1].ceiling)) - 4.0
         best = min(tried, key=lambda choice: choice.ceiling if choice.proposal else math.inf)
         return replace(best, ceiling=min(choice.ceiling for choice in tried))
 

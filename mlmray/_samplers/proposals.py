@@ -12,20 +12,21 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from mlmray._kernels.arrays import CLASSES, LANES, Walk
+from mlmray._kernels.event_arrays import COVERED
 from mlmray._model.point import Point
 from mlmray._samplers.cache import Cache, bytes_in
 from mlmray._samplers.counter import cached_link
 from mlmray._samplers.edges.proposal import Tilts, build_proposal
 from mlmray._samplers.event_list import EventList
 from mlmray._samplers.seeds import lane_states
-from mlmray._tables.events import EventTables, allowed_levels
+from mlmray._tables.events import EventTables, allowed_levels, by_share
 from mlmray._tables.ties import find_ties
 from mlmray._tables.window import unit_sigma2
 
 # A tilt shifts the noise by up to 45 deviations, on top of the 9 that the arithmetic is sized for.
 _HEADROOM = 6.0
-# An event that happens has an exponent of at least 0, but for rounding.
-_COVERED = 1 - 1e-6
+# The shares of Z that are left after each tier of events.
+_LEFT_AFTER_TIER = np.array([0.1, 0.01, 0.001])
 
 
 class Proposal(ABC):
@@ -46,7 +47,7 @@ class Proposal(ABC):
         soft, sums = np.full((draws, self._instants), -np.inf), np.zeros(draws)
         if self.total:
             self._fill(soft, sums, rng)
-        return soft, (sums >= _COVERED) / np.maximum(sums, 1)
+        return soft, (sums >= COVERED) / np.maximum(sums, 1)
 
     @abstractmethod
     def _fill(self, soft: np.ndarray, sums: np.ndarray, rng: np.random.Generator) -> None: ...
@@ -57,13 +58,20 @@ class Proposal(ABC):
 
 
 class ListedEvents(Proposal):
+    """The events stand in tiers, largest first. An error belongs to the first tier that covers it, so most
+    draws are weighed against only the few largest."""
+
     def __init__(self, point: Point, cache: Cache, tables: EventTables, found: EventList) -> None:
         super().__init__(point, cache, found.total, found.unseen)
-        self._law, self._tilted, self._events = tables.law, tables.tilted, found.events
-        self.weighing_seconds = 1e-9 * len(found.events.rows) * (0.1 if point.levels == 2 else 0.5)
-        self._allows = allowed_levels(found.events, point.levels)
+        events = by_share(found.events)
+        self._law, self._tilted, self._events = tables.law, tables.tilted, events
+        self._allows = allowed_levels(events, point.levels)
         self._factor = np.ascontiguousarray(self._link.shared.matrix)
-        self._shares = np.exp(found.events.log_share) / (found.total or 1)
+        self._shares = np.exp(events.log_share) / (found.total or 1)
+        counts = np.append(np.searchsorted(np.cumsum(self._shares), 1 - _LEFT_AFTER_TIER), len(self._shares))
+        self._tiers = np.unique(np.append(0, -(-counts // 64)))
+        entries = events.ends[counts, 1] @ np.append(1, _LEFT_AFTER_TIER)
+        self.weighing_seconds = 1e-9 * entries * (0.1 if point.levels == 2 else 0.5)
 
     def _fill(self, soft: np.ndarray, sums: np.ndarray, rng: np.random.Generator) -> None:
         from mlmray._kernels.event_draws import weigh_draws
@@ -78,6 +86,7 @@ class ListedEvents(Proposal):
             self._law,
             self._events,
             np.repeat(np.arange(len(self._shares)), rng.multinomial(len(sums), self._shares)),
+            self._tiers,
             *self._allows,
             np.zeros(self._allows[1].shape[2], np.uint64),
             self._tilted,
@@ -110,5 +119,5 @@ class GraphOfEvents(Proposal):
 
         tables = self._scratch, self._path, self._link.whole, self._graph, self._walk
         weigh_draws(lane_states(rng), *tables, -self.rounding, soft, sums)
-        if (sums[soft[:, 0] > self.rounding] < _COVERED).any():
+        if (sums[soft[:, 0] > self.rounding] < COVERED).any():
             raise ArithmeticError("an error that no event covers would void the bound")

@@ -3,11 +3,28 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
-from mlmray._kernels.event_arrays import FREE, KNOWN, NOTES, ONES, Block, Branch, Events, Law, Tails, Tilted
+from mlmray._kernels.event_arrays import (
+    FREE,
+    KNOWN,
+    MOST_CONTEXTS,
+    MOST_TESTS,
+    NOTES,
+    ONES,
+    Block,
+    Branch,
+    Combination,
+    Events,
+    Law,
+    Stages,
+    Tails,
+    Tilted,
+)
+from mlmray._model.code import Code
 from mlmray._model.point import Point
 from mlmray._tables.inputs import chain_steps
 from mlmray._tables.noise_factor import SharedFactor
@@ -16,6 +33,8 @@ from mlmray._tables.window import Window, unit_sigma2
 # The tilts that bound an event's completions, times the noise's worst variance. A half is best for long ones.
 _TAIL_TILTS = np.array([0.08, 0.2, 0.35, 0.5])
 _MOST_ENDINGS, _MOST_SURVIVORS = 2**25, 2**21
+_NEIGHBOURS, PAD = 3, int(__import__("os").environ.get("PAD", 0))
+LP = int(__import__("os").environ.get("LP", 3))
 
 
 def _moves(point: Point, times: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -30,6 +49,16 @@ def _moves(point: Point, times: np.ndarray) -> list[tuple[np.ndarray, np.ndarray
         return moves
     independent = np.outer(np.arange(point.levels), [0, 0, 1, 0])
     return [(independent, np.full(point.levels, 1 / point.levels))] * len(times)
+
+
+def _automaton(code: Code) -> tuple[np.ndarray, np.ndarray]:
+    """The moves between the sets of states that the code can be in, and those sets as bits."""
+    sets, moves = [code.states], []
+    for states in sets:
+        targets = code.follow(states, False), code.follow(states, True)
+        sets += [target for target in dict.fromkeys(targets) if target and target not in sets]
+        moves.append([sets.index(target) if target else -1 for target in targets])
+    return np.array(moves), np.array([sum(1 << state for state in states) for states in sets])
 
 
 class EventTables:
@@ -70,6 +99,11 @@ class EventTables:
             np.zeros(point.levels),
         )
         length = window.length
+        automaton, sets = _automaton(point.searched_code)
+        reachable = np.tile(np.arange(len(sets)) == 0, (length, 1))
+        for position in range(point.memory + 1, length):
+            reachable[position] = np.isin(np.arange(len(sets)), automaton[reachable[position - 1]])
+        self._code = {"automaton": automaton, "state_sets": sets, "reachable": reachable}
         trellis = 2 ** max(window.reach, 1) * len(point.searched_code.successors)
         if (
             point.boundary != "ones"
@@ -83,22 +117,54 @@ class EventTables:
             levels=np.zeros(length, int),
             zeros=np.zeros(length, int),
             sent=np.zeros(length, int),
+            contexts=np.zeros((length, len(sets), 2), np.int8),
             code=np.zeros((length, 2), int),
             forward=np.zeros((length, states)),
             energies=np.zeros((length, length)),
-            variances=np.zeros((length, length)),
-            notes=np.zeros((length, NOTES)),
+            notes=np.zeros((length + 1, NOTES)),
+            weights=np.zeros((length + 1, rows)),
+            shifts=np.zeros((length + 1, rows)),
             listed_before=np.zeros(length, int),
             base_levels=np.zeros(len(times), np.uint8),
-            base=np.zeros((3, length)),
+            base=np.zeros((2, length)),
             spare=np.zeros((2, length)),
             metrics=np.zeros((length, trellis)),
             came_from=np.zeros((length, trellis), np.int32),
-            detours=np.zeros((length, length)),
+            detour=np.zeros(length),
         )
-        self._tails: dict[int, Tails] = {}
+        self.tests = Combination(
+            *np.zeros((2, MOST_TESTS, rows)),
+            *np.zeros((2, MOST_TESTS)),
+            np.zeros((MOST_TESTS, MOST_TESTS)),
+            np.zeros(MOST_TESTS, int),
+            np.zeros((MOST_TESTS, MOST_TESTS)),
+            np.zeros(MOST_TESTS),
+        )
+        self._can_tie = shared.singular
+        self._tails: dict[tuple[int, int], Tails] = {}
 
-    def block(self, instant: int) -> Block:
+    def margin(self, instants: Sequence[int]) -> int:
+        """How far from its centre each winner must be known, for conflicts with its neighbours to show."""
+        times, reach = np.array(self._point.times)[list(instants)], self._window.reach
+        gaps = np.abs(np.subtract.outer(times, times))
+        near = int(gaps[gaps <= min(reach + _NEIGHBOURS, self._point.m)].max())
+        return near + PAD if near and not self._can_tie else 0
+
+    def stages(self, instants: Sequence[int]) -> Stages:
+        count, length = len(instants), self._window.length
+        return Stages(
+            np.array(self._point.times)[list(instants)],
+            np.array([self._rows(instant) for instant in instants]),
+            np.zeros((count, 2), int),
+            *np.zeros((2, count, length)),
+            *np.zeros((2, count, length, length)),
+            np.zeros((2, MOST_CONTEXTS * (not self._can_tie), 5), int),
+        )
+
+    def _rows(self, instant: int) -> np.ndarray:
+        return np.pad(self._window.matched[1][instant], self._window.searched.start)
+
+    def block(self, instant: int, margin: int) -> Block:
         point, window, searched = self._point, self._window, self._window.searched
         (first, stationary), (step, chances) = _moves(point, np.arange(2))
         aware = point.searched_code.constrains
@@ -108,23 +174,29 @@ class EventTables:
             first=searched.start,
             centre=window.centre,
             last=searched.stop - 1,
+            memory=point.memory,
+            joined_by=window.centre - 1 - margin - LP * bool(margin),
+            margin=margin,
             boundary={"ones": ONES, "known": KNOWN, "free": FREE}[point.boundary],
             symbols=window.symbol_index(window.block_times[instant]),
-            rows=np.pad(window.matched[1][instant], searched.start),
+            rows=self._rows(instant),
             code_first=window.centre - point.m if aware else window.length,
             code_last=window.centre + point.m if aware else -1,
             successors=np.array(point.searched_code.successors if aware else (), int).reshape(-1, 2),
             stationary=np.bincount(first[:, 1], stationary, self.law.states),
             step=step,
             step_chances=chances,
+            **self._code,
         )
 
-    def tails(self, instant: int) -> Tails:
-        if instant not in self._tails:
-            self._tails[instant] = self._build_tails(instant, next(iter(self._tails.values()), None))
-        return self._tails[instant]
+    def tails(self, instant: int, margin: int) -> Tails:
+        if (instant, margin) not in self._tails:
+            self._tails = {key: tails for key, tails in self._tails.items() if key[1] == margin}
+            other = next(iter(self._tails.values()), None)
+            self._tails[instant, margin] = self._build_tails(instant, self.block(instant, margin), other)
+        return self._tails[instant, margin]
 
-    def _build_tails(self, instant: int, other: Tails | None) -> Tails:
+    def _build_tails(self, instant: int, block: Block, other: Tails | None) -> Tails:
         window, searched, levels = self._window, self._window.searched, self._point.levels
         margin, count, rows = searched.start, len(searched), window.matched[1][instant]
         # The ridge gives a singular Gram matrix a factor too, and its worth is added back below.
@@ -139,7 +211,7 @@ class EventTables:
             tilts, rates, ends = other.tilts, other.rates, other.ends  # Stationary noise: the same again.
         else:
             rates = tilts * (1 - tilts * variance) / 2
-            ends = self._endings(instant, tilts, rates)
+            ends = self._endings(block, tilts, rates)
 
         # A position's errors put its output on a lattice, and a Gaussian's sum over that is largest centred.
         exponents = np.multiply.outer(rates, (window.step * causal.diagonal()) ** 2)
@@ -156,8 +228,8 @@ class EventTables:
             ends=ends,
         )
 
-    def _endings(self, instant: int, tilts: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        from mlmray._kernels.event_tests import sum_endings
+    def _endings(self, block: Block, tilts: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        from mlmray._kernels.completions import sum_endings
 
         point, window, levels = self._point, self._window, self._point.levels
         kinds = (2, len(tilts)) if point.boundary == "ones" else (1, min(len(tilts), 1))
@@ -171,7 +243,7 @@ class EventTables:
         ends = np.empty(shape, np.float32)
         for past_edge, k in np.ndindex(kinds):
             arguments = log_chances, tilts[-1 - k], rates[-1 - k], bool(past_edge)
-            sum_endings(self.block(instant), *arguments, ends[past_edge, k])
+            sum_endings(block, *arguments, ends[past_edge, k])
         # The search does not keep track of the gain of a boundary on the right.
         ends[:, :, window.searched.stop :] = np.inf
         return ends
@@ -208,6 +280,25 @@ def joined(parts: list[tuple[Events, int]]) -> Events:
         sizes = symbols, symbols, rows, rows, count, count
         columns.append([array[:size] for array, size in zip(events[1:], sizes, strict=True)])
     return Events(np.concatenate(ends), *map(np.concatenate, zip(*columns, strict=True)))
+
+
+def mirrored(events: Events, levels: int) -> Events:
+    """The same, with every symbol and all the noise negated."""
+    reversed_levels = np.packbits(np.unpackbits(events.levels, bitorder="little")) >> (8 - levels)
+    return events._replace(levels=reversed_levels, weights=-events.weights)
+
+
+def by_share(events: Events) -> Events:
+    """Largest first. Shares that differ only by rounding keep their order, as on any other machine."""
+    order = np.argsort(-np.round(events.log_share, 4), kind="stable")
+    sizes = np.diff(events.ends, axis=0)[order]
+    ends = np.vstack([[0, 0], np.cumsum(sizes, axis=0)])
+    symbols, rows = (
+        np.repeat(events.ends[order, i] - ends[:-1, i], sizes[:, i]) + np.arange(ends[-1, i])
+        for i in range(2)
+    )
+    picks = symbols, symbols, rows, rows, order, order
+    return Events(ends, *(array[pick] for array, pick in zip(events[1:], picks, strict=True)))
 
 
 def allowed_levels(events: Events, levels: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,8 +6,10 @@ import pytest
 from scipy.stats import norm
 
 import mlmray
+from mlmray._model.code import Code
 from mlmray._model.grid import default_grid
 from mlmray._model.noise import Noise
+from mlmray._model.point import Point
 from mlmray._model.tally import TallyLayout
 from mlmray._samplers.cache import Cache
 from mlmray._samplers.counter import Counter, cached_link
@@ -50,10 +52,10 @@ def assert_unbiased(point, proposal, draws=8_000):
     assert proposal.total * weighted[0] <= upper
 
 
-def listed(point, least):
+def listed(point, least, budget=1e5):
     link = cached_link(point, False, cache := Cache())
     tables = EventTables(point, link.window, link.shared)
-    while (found := list_events(tables, [range(len(point.times))], least, budget=1e5)) is None:
+    while (found := list_events(tables, [range(len(point.times))], least, budget)) is None:
         least += 2
     return ListedEvents(point, cache, tables, found)
 
@@ -64,9 +66,10 @@ def uncovered_errors(point, proposal, draws):
     plain.ends[1, 0], plain.levels[0], plain.threshold[0] = 1, 255, 1e3
     events = joined([(plain, 1), (proposal._events, len(proposal._shares))])
     proposal._events, proposal._allows = events, allowed_levels(events, point.levels)
+    proposal._tiers = np.array([0, proposal._allows[1].shape[2]])
     proposal._shares, proposal.total = np.eye(len(events.threshold), 1)[:, 0], 1.0
     soft, weights = proposal.draw(draws, np.random.default_rng(0))
-    return ((soft[:, 0] >= -proposal.rounding) & (weights == 0)).sum()
+    return ((soft >= -proposal.rounding).all(axis=1) & (weights == 0)).sum()
 
 
 def small_model(model, seed, instants=1):
@@ -125,6 +128,24 @@ def test_every_error_has_an_event_or_is_within_the_unseen(model, seed):
         assert lower_bound(uncovered, draws, EVIDENCE) <= proposal.unseen
 
 
+def neighbours(seed):
+    """Overlapping windows that are long enough for their winners to meet, mostly under a code."""
+    rng = np.random.default_rng([7, seed])
+    times = [(0, 1), (0, 2), (0, 1, 2)][seed % 3]
+    code = [Code(), Code.rll(1, None), Code.rll(1, 3), Code.rll(2, 5), Code.mtr(2)][seed % 5]
+    taps = tuple(rng.normal(size=rng.integers(1, 4)).round(2).tolist())
+    boundary = ["ones", "free", "known"][rng.integers(3)]
+    return Point(taps, rng.uniform(2, 7), int(rng.integers(2, 5)), times=times, code=code, boundary=boundary)
+
+
+@pytest.mark.parametrize("seed", range(45))
+def test_winners_that_are_ruled_out_together_never_happen(seed):
+    """Some instant is wrong in every draw that is weighed, and few bounds are left unseen."""
+    point, draws = neighbours(seed), 40_000
+    proposal = listed(point, -16, budget=2e6)
+    assert lower_bound(uncovered_errors(point, proposal, draws), draws, EVIDENCE) <= proposal.unseen
+
+
 @pytest.mark.parametrize("seed", range(40))
 @pytest.mark.parametrize("model", [random_point, random_link])
 def test_a_short_lists_unseen_covers_the_rare_errors_that_it_misses(model, seed):
@@ -133,8 +154,8 @@ def test_a_short_lists_unseen_covers_the_rare_errors_that_it_misses(model, seed)
     point = replace(point, snr_db=point.snr_db + 5 + seed % 15)
     link = cached_link(point, False, cache := Cache())
     tables, by_tests = (EventTables(point, link.window, link.shared) for _ in range(2))
-    tails = by_tests.tails(0)
-    by_tests._tails[0] = tails._replace(tilts=tails.tilts[:0], ends=tails.ends[:0])
+    tails = by_tests.tails(0, 0)
+    by_tests._tails[0, 0] = tails._replace(tilts=tails.tilts[:0], ends=tails.ends[:0])
     *_, (deep, _) = deepen(by_tests, [[0]], 0.03, None)
     soft, weights = (proposal := ListedEvents(point, cache, by_tests, deep)).draw(
         2_000, np.random.default_rng(0)

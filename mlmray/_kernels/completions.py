@@ -1,0 +1,107 @@
+"""A bound on all the ways to complete an error pattern, as if the noise were white and at its worst."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mlmray._kernels.compiler import kernel, step
+from mlmray._kernels.event_arrays import (
+    DISTANCE,
+    EDGE_GAIN,
+    ENERGY,
+    LOG_ALLOWED,
+    OVERLAP,
+    STATE,
+    Block,
+    Branch,
+    Law,
+    Tails,
+)
+
+
+@step
+def add_logs(a: float, b: float) -> float:
+    """No less than log(exp(a) + exp(b))."""
+    high, low = max(a, b), min(a, b)
+    return high if low == -np.inf else high + (math.log1p(math.exp(low - high)) if high - low < 7 else 1e-3)
+
+
+@step
+def bound_completions(
+    law: Law, block: Block, tails: Tails, branch: Branch, base: np.ndarray, start: int, now: int
+) -> float:
+    """The log of Chernoff's bound, summed over all patterns that begin so, on one beating the sent block."""
+    x, notes = branch.errors, branch.notes[now]
+    if block.first <= now <= block.last:
+        output = 0.0
+        for i in range(max(now - block.reach, start), now + 1):
+            output += tails.whitened[now, i] * x[i]
+            if i < block.first:
+                notes[EDGE_GAIN] -= x[now] * block.gram[now, i] * x[i]
+            else:
+                notes[ENERGY] += x[now] * block.gram[now, i] * x[i] * (1 if i == now else 2)
+        notes[DISTANCE] += output**2
+        notes[OVERLAP] += output * branch.base[0, now]
+    best = np.inf
+    if tails.ends.size:
+        errors, digit = 2 * len(law.amplitudes) - 1, round(x[now] * (len(law.amplitudes) - 1) / 2)
+        state = int(notes[STATE]) * errors + digit + errors * (digit < 0)
+        notes[STATE] = np.uint32(state) % np.uint32(tails.ends.shape[3])
+        best = -np.inf
+        for kind in range(len(tails.ends)):
+            part = np.inf
+            for k in range(tails.ends.shape[1]):
+                known = tails.tilts[-1 - k] * notes[EDGE_GAIN] - tails.rates[-1 - k] * notes[ENERGY]
+                part = min(part, known + tails.ends[kind, k, now, np.uintp(notes[STATE])])
+            best = add_logs(best, part)
+    # Until a wrong boundary on the left is out of reach, its gain is not known.
+    for k in range(len(tails.tilts) if start >= block.first or now >= block.first + block.reach - 1 else 0):
+        tilt = tails.tilts[k]
+        value = tails.rests[k, now] - tails.rates[k] * notes[DISTANCE] + tilt * notes[EDGE_GAIN]
+        # The base's tilt times a factor adds linear·factor + square·factor².
+        linear = tilt * notes[OVERLAP] - base[0]
+        square = base[1] / 2 + tilt**2 * branch.base[1, now] / (4 * tails.rates[k])
+        best = min(best, value - (linear**2 / (4 * square) if linear < 0 < square else 0))
+    # With ISI, the noise depends on whether the block allows the pattern.
+    return best if law.isi.size else best + notes[LOG_ALLOWED]
+
+
+@kernel
+def sum_endings(
+    block: Block, log_chances: np.ndarray, tilt: float, rate: float, past_edge: bool, ends: np.ndarray
+) -> None:
+    """Fill one table of `Tails.ends`, from the last position back. A state's digits are the latest errors.
+
+    `log_chances[0, e]` is that of a symbol that allows the error e, and `log_chances[1, e]` in a boundary.
+    """
+    errors, states, gram = log_chances.shape[1], ends.shape[1], block.gram
+    top, end = errors // 2, len(gram) - 1 if past_edge else block.last
+    ends[end:, :] = 0.0
+    for position in range(len(gram) - 1, -1, -1):
+        may_rejoin = block.joined_by < position < block.centre
+        if block.code_last < 0 and position < end + (not past_edge) and not may_rejoin:
+            # With no recent error the pattern is over, unless a code can hold it open.
+            closed = 0.0 if position >= block.centre and not past_edge else -np.inf
+        else:
+            closed = np.nan
+        ahead = position + 1
+        inside = block.first <= ahead <= block.last
+        for state in range(states if position < end else 0):
+            pull, digits = 0.0, state
+            for i in range(position, max(ahead - block.reach, 0) - 1, -1):
+                searched = block.first <= i <= block.last
+                weight = 2 * rate if inside and searched else tilt if inside or searched else 0.0
+                pull += weight * gram[ahead, i] * ((digits + top) % errors - top)
+                digits //= errors
+            total = -np.inf
+            for error in range(-top if inside else 0, top + 1):
+                if error or ahead != block.centre:
+                    exponent = -error * (pull + inside * rate * gram[ahead, ahead] * error) * (2 / top) ** 2
+                    later = ends[ahead, (state * errors + error % errors) % states]
+                    total = add_logs(total, exponent + log_chances[int(not inside), error] + later)
+            # Rounded up, as the table has single precision.
+            ends[position, state] = total + 2e-7 * abs(total) if total > -np.inf else total
+        if closed == closed:
+            ends[position, 0] = closed
