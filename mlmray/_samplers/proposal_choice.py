@@ -58,6 +58,7 @@ class Chooser:
         self._relative, self._floor = sweep.stop.relative or 1.0, sweep.stop.floor or DEFAULT_FLOOR
         link = cached_link(point, False, cache)
         self._tables = EventTables(point, link.window, link.shared)
+        self._spent = 0.0
         self._values: dict[tuple[str, float], float] = {}
 
     def rebuild(self, recipe: Settings) -> Proposal | None:
@@ -101,9 +102,9 @@ class Chooser:
         self, cases: Cases, seconds: float, found: EventList | None, least: float = -3.0
     ) -> tuple[EventList | None, bool]:
         """The deepest list within that time, and whether there is no need of a deeper one."""
-        goal = partial(self._tolerable, cases=cases)
+        goal, before = partial(self._tolerable, cases=cases), self._spent
         for deeper, spent in deepen(self._tables, cases, seconds, found, goal, least):
-            found = deeper
+            found, self._spent = deeper, before + spent
             if found.total > _WORTHWHILE_BELOW:
                 return found, True
             if (spent > _SPARE or found.unseen < 1e-7 * found.total) and found.unseen < goal(found):
@@ -144,8 +145,7 @@ class Chooser:
     def for_all_wrong(self, patient: bool) -> Choice:
         """All instants wrong implies that some of them are. In bursts one will do, so more are joined only
         while that leaves the draws too seldom all wrong."""
-        order, tried, seconds = _spread(len(self._point.times)), [], _PATIENT
-        least = -3.0
+        order, tried, least = _spread(len(self._point.times)), [], -3.0
         for count in sorted({1, min(3, len(order)), len(order)}):
             cases = [order[:count]]
             found, done = self._search(cases, _QUICK, None, least)
@@ -153,9 +153,8 @@ class Chooser:
                 tried.append(self._graph())
                 if self._is_efficient(tried[-1], cases):
                     return tried[-1]
-                if (worth := min(seconds, self._counting_seconds / 3)) > _QUICK:
+                if (worth := min(_PATIENT - self._spent, self._counting_seconds / 3)) > _QUICK:
                     found, done = self._search(cases, worth, found, least)
-                    seconds *= 0.75
             tried.append(self._listed(found, cases, done))
             if not done or self._is_efficient(tried[-1], cases):
                 break

@@ -33,8 +33,8 @@ from mlmray._tables.window import Window, unit_sigma2
 # The tilts that bound an event's completions, times the noise's worst variance. A half is best for long ones.
 _TAIL_TILTS = np.array([0.08, 0.2, 0.35, 0.5])
 _MOST_ENDINGS, _MOST_SURVIVORS = 2**25, 2**21
-_NEIGHBOURS, PAD = 3, int(__import__("os").environ.get("PAD", 0))
-LP = int(__import__("os").environ.get("LP", 3))
+# Instants are neighbours up to this much beyond the target's reach, and their winners are known this much further.
+_NEIGHBOURS, _PADDING = 3, 2
 
 
 def _moves(point: Point, times: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -148,7 +148,7 @@ class EventTables:
         times, reach = np.array(self._point.times)[list(instants)], self._window.reach
         gaps = np.abs(np.subtract.outer(times, times))
         near = int(gaps[gaps <= min(reach + _NEIGHBOURS, self._point.m)].max())
-        return near + PAD if near and not self._can_tie else 0
+        return near + 1 if near and not self._can_tie else 0
 
     def stages(self, instants: Sequence[int]) -> Stages:
         count, length = len(instants), self._window.length
@@ -175,7 +175,7 @@ class EventTables:
             centre=window.centre,
             last=searched.stop - 1,
             memory=point.memory,
-            joined_by=window.centre - 1 - margin - LP * bool(margin),
+            joined_by=window.centre - 1 - margin - _PADDING * bool(margin),
             margin=margin,
             boundary={"ones": ONES, "known": KNOWN, "free": FREE}[point.boundary],
             symbols=window.symbol_index(window.block_times[instant]),
