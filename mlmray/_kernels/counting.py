@@ -43,9 +43,7 @@ _ALL_LANES = np.uint64(2**64 - 1)
 
 
 @step
-def _independent_symbols(
-    state: np.ndarray, scratch: Scratch, groups: Groups, group: int, levels: int
-) -> None:
+def independent_symbols(state: np.ndarray, scratch: Scratch, groups: Groups, group: int, levels: int) -> None:
     """Copy the group's signs to all lanes, and toss a coin in each lane where it has a 0."""
     count = len(groups.written)
     fill_words(state, scratch.words, count * (1 + (levels > 2) + (levels > 4)))
@@ -177,6 +175,7 @@ def _count_set_aside(
 @kernel
 def count_draws(
     state: np.ndarray,
+    spare_state: np.ndarray,
     scratch: Scratch,
     groups: Groups,
     chain: Chain,
@@ -189,7 +188,10 @@ def count_draws(
     by_slot: np.ndarray,
     tally: np.ndarray,
 ) -> None:
-    """Add every group's draws to `tally`. For one instant, most go to their counter in `by_slot` instead."""
+    """Add every group's draws to `tally`. For one instant, most go to their counter in `by_slot` instead.
+
+    Draws that are set aside take from `spare_state`, so that rounding and the grid move no other draw.
+    """
     work, noise, soft, slots = scratch.work, single.noise, single.detector.soft, scratch.slots
     aside = 0
     for group in range(len(groups.draws)):
@@ -201,7 +203,7 @@ def count_draws(
             if len(chain.moves):
                 _coded_symbols(state, scratch, chain)
             else:
-                _independent_symbols(state, scratch, groups, group, len(single.detector.best))
+                independent_symbols(state, scratch, groups, group, len(single.detector.best))
             fill_normals(state, scratch, noise.normals_at, noise.normals, sigma)
             gate_jitter(work, noise.gates)
             match_noise(work, noise.sums, noise.factor)
@@ -227,7 +229,7 @@ def count_draws(
                     else:
                         doubtful |= np.uint64(1) << np.uint64(lane)
             while doubtful:
-                _set_aside(state, scratch, groups, group, trailing_zeros(doubtful), double, aside)
+                _set_aside(spare_state, scratch, groups, group, trailing_zeros(doubtful), double, aside)
                 doubtful &= doubtful - np.uint64(1)
                 aside += 1
                 if aside == LANES:

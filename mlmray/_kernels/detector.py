@@ -8,7 +8,7 @@ import numpy as np
 
 from mlmray._kernels.arrays import ISI_ROWS, LANES, ZERO_ROW, Datapath, NoiseRows, Sums
 from mlmray._kernels.compiler import step
-from mlmray._kernels.simd import absolute, convert, fma, load, maximum, store, where_equal
+from mlmray._kernels.simd import convert, fma, load, maximum, store, where_equal
 
 _HALF = LANES // 2
 
@@ -23,7 +23,7 @@ def _added(total: Any, work: np.ndarray, sums: Sums, weights: np.ndarray, i: int
 @step
 def gate_jitter(work: np.ndarray, gates: np.ndarray) -> None:
     for i in range(len(gates)):
-        transition = absolute(load(work, gates[i, 1], LANES) - load(work, gates[i, 2], LANES)) * 0.5
+        transition = (load(work, gates[i, 1], LANES) - load(work, gates[i, 2], LANES)) * 0.5
         store(work, gates[i, 0], load(work, gates[i, 0], LANES) * transition)
 
 

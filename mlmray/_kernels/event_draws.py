@@ -108,7 +108,8 @@ def weigh_draws(
             _draw_block(state, scratch, law, tilted, lane)
             for i in range(len(shift)):
                 work[noise.normals_at + i * LANES + lane] += shift[i]
-        gate_jitter(work, noise.gates)
+        for _ in range(2):  # Twice, so that a transition's sign does not turn the shift round.
+            gate_jitter(work, noise.gates)
         match_noise(work, noise.sums, noise.factor)
         add_isi(work, noise)
         detect(path, no_fields)

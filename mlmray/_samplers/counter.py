@@ -50,6 +50,7 @@ class Counter:
         from mlmray._kernels.counting import count_draws
 
         link, layout, state = self.link, self._layout, lane_states(rng)
+        spare_state = lane_states(rng.spawn(1)[0])
         by_slot, tally = np.zeros(len(self._bins.cuts), np.int64), np.zeros(layout.size, np.int64)
         if self._per_block:
             all_groups = draw_groups(link, draws, rng, self._cache)
@@ -57,7 +58,7 @@ class Counter:
             all_groups = iter([link.whole._replace(draws=np.array([draws]))])
         tables = self._chain, self.single, self.double, self._bins, self._double_bins, link.whole.fields[0]
         for groups in all_groups:
-            count_draws(state, link.scratch, groups, *tables, self._sigma, by_slot, tally)
+            count_draws(state, spare_state, link.scratch, groups, *tables, self._sigma, by_slot, tally)
         tally[layout.parts["undecided"]][
             self.ties.anywhere | self.ties.at_zero & (layout.thresholds == 0)
         ] = 0
