@@ -25,7 +25,7 @@ from mlmray._samplers.seeds import lane_states
 from mlmray._spec import load_sweep
 from mlmray._tables.link import build_link
 
-ROUNDS, SECONDS = 5, 0.25
+ROUNDS, SECONDS = 10, 0.04
 NOISES = {"media": {"jitter_share": 0.8, "jitter_pulse": [1, 1]}}
 PLAIN = {"channel": "PR2", "m": 5}
 CASES: dict[str, tuple[dict[str, Any], str]] = {
@@ -45,6 +45,15 @@ CASES: dict[str, tuple[dict[str, Any], str]] = {
 }
 
 
+def _lossy(taps: int) -> dict[str, Any]:
+    channel = [0.2, 1, *(0.6 * np.arange(1, taps - 1) ** -1.5).tolist()]
+    return {"channel": channel, "modulation": "PAM4", "equalizer": "mmse(15)", "target": "gpr(2)"}
+
+
+LINKS = {"NRZ, PR2": PLAIN, "PAM4, 1 + 0.6D": {"channel": [1, 0.6], "modulation": "PAM4"}}
+LINKS |= {f"PAM4, {taps:,} taps behind mmse(15), gpr(2)": _lossy(taps) for taps in (200, 2000)}
+
+
 @numba.njit(_nrt=False)
 def _random_numbers(state: np.ndarray, scratch: Scratch, words: int, normals: int, draws: int) -> None:
     for _ in range(0, draws, LANES):
@@ -60,7 +69,7 @@ class Case:
         sweep = load_sweep(
             {"model": model | {"snr_db": 5}, "noises": NOISES, "estimator": {"decomposition": decomposition}}
         )
-        self.point, self._worker = sweep.point(0), Worker(sweep)
+        self.point, self.grid, self._worker = sweep.point(0), sweep.grid, Worker(sweep)
         self.schedule, self.per_block = counting_cost(self.point, sweep.decomposition)
         batches = max(round(SECONDS / self.schedule.seconds_a_draw / self.schedule.largest), 1)
         self._job = Job(0, 0, 8 * self.schedule.largest, (8 + batches) * self.schedule.largest)
@@ -132,17 +141,11 @@ def against_length() -> None:
 
 
 def real_links() -> None:
-    def lossy(taps: int) -> dict[str, Any]:
-        channel = [0.2, 1, *(0.6 * np.arange(1, taps - 1) ** -1.5).tolist()]
-        return {"channel": channel, "modulation": "PAM4", "equalizer": "mmse(15)", "target": "gpr(2)"}
-
-    models = {"NRZ, PR2": PLAIN, "PAM4, 1 + 0.6D": {"channel": [1, 0.6], "modulation": "PAM4"}}
-    models |= {f"PAM4, {taps:,} taps behind mmse(15), gpr(2)": lossy(taps) for taps in (200, 2000)}
     print("Times are in ns for each window. Memory is the peak while a worker sets up.\n")
     header("Link", "m = 5", "Against the row above", "m = 12", "Against the row above", "MB")
     Case(PLAIN)  # Load the kernel.
     before = None
-    for name, model in models.items():
+    for name, model in LINKS.items():
         tracemalloc.start()
         cases = [Case(model | {"m": m}) for m in (5, 12)]
         peak = tracemalloc.get_traced_memory()[1] / 1e6

@@ -17,12 +17,14 @@ import peer
 import random_models
 import rare
 import service
+import stages
 
 SECTIONS = {
     "kernel": kernel.against_peer,
     "avx2": kernel.without_avx512,
     "length": kernel.against_length,
     "links": kernel.real_links,
+    "profile": stages.profile,
     "rare": rare.certify,
     "frames": frames.against_opticommpy,
     "deep": frames.deep_cases,

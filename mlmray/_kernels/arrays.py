@@ -1,7 +1,7 @@
 """The tables that steer the kernels of a window.
 
 A kernel works on LANES draws at once, in flat arrays of rows with one value for each draw. The rows of
-floats are: zeros, symbols (±1, ±3, …), soft outputs, matched noise and normals. The rows of integers are:
+floats are: a spare, symbols (±1, ±3, …), soft outputs, matched noise and normals. The rows of integers are:
 zeros, the multiples of each field, and trellis nodes. Tables name a row by its flat offset.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 
 LANES = 64
 GENERATORS = 16
-ZERO_ROW = 0
+ZERO_ROW = SPARE_ROW = 0
 SYMBOL_ROWS = LANES
 
 # A move of the input chain that needs no comparison.
@@ -25,35 +25,40 @@ ONE_BITS = 0x3F800000
 LARGEST_CELL_VALUE = 4095.0
 CELLS = 2 * 12 * 1024
 CUT_INSIDE = 2**31
+# What is added to |L| is just over 1, so that a round threshold falls inside one cell and not between two.
+CELL_OFFSET = 1 + 2.0**-11
 
-# Residual ISI is added to this many rows at a time, which share the loads of the symbols.
-ISI_ROWS = 3
+# Dense sums are worked out for this many rows at a time, which share the loads of their sources.
+STACK = 6
+
+# The kinds of butterfly. Of the two outputs, the third kind has only the first, and the last only the second.
+EARLY, LATE, EARLY_ALONE, LATE_ALONE = range(4)
 
 # Rivals are classed by which of the window's two edges they reach.
 CLASSES = 4
 
 
 class Sums(NamedTuple):
-    """Weighted sums of rows: the i-th adds `sources[starts[i]:starts[i + 1]]`."""
+    """Weighted sums of rows: the i-th adds `sources[starts[i]:starts[i + 1]]`. If they are `stacked`, that is
+    the i-th STACK of sums, and each term has a weight for each of them."""
 
     starts: np.ndarray
     sources: np.ndarray
     target: int
+    stacked: bool
 
     @classmethod
-    def of(cls, used: np.ndarray, sources: np.ndarray, target: int) -> Sums:
+    def of(cls, used: np.ndarray, sources: np.ndarray, target: int, stacked: bool = False) -> Sums:
         """From a boolean array whose last axis tells which of the `sources` a sum has."""
-        starts = np.append(0, np.cumsum(used.sum(axis=-1)))
-        return cls(
-            starts.astype(np.uint32), np.broadcast_to(sources, used.shape)[used].astype(np.uint32), target
-        )
+        starts = np.append(0, np.cumsum(used.sum(axis=-1))).astype(np.uint32)
+        return cls(starts, np.broadcast_to(sources, used.shape)[used].astype(np.uint32), target, stacked)
 
 
 class Detector(NamedTuple):
     """Path metrics are integers that may wrap around, so adding them is exact and they never grow.
 
-    Each of `rows` is a butterfly (first, second, a, b, extra, early). Both outputs are max(a + cost, b),
-    with costs of their own. `extra` is added to b if early, and else to second. Afterwards `best` plus
+    Each of `rows` is a butterfly (first, second, a, b, extra, kind). Both outputs are max(a, b + cost),
+    with costs of their own. `extra` is added to b if early, and to second if late. Afterwards `best` plus
     `offsets` is the best score with each level at the centre. `scale` turns a field into an integer, and
     `gain` a difference of scores into L.
     """
@@ -74,8 +79,7 @@ class Detector(NamedTuple):
 class NoiseRows(NamedTuple):
     """Each of `gates` is (normal, symbol, earlier symbol): a normal that only a transition lets through.
 
-    `factor` has the weights of `sums`, and is empty where each block has its own. The terms of `isi` have
-    ISI_ROWS of `isi_weights` each.
+    `factor` has the weights of `sums`, or is room for them where each block has its own.
     """
 
     normals_at: int

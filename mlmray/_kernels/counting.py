@@ -10,12 +10,15 @@ import numpy as np
 
 from mlmray._kernels.arrays import (
     ALWAYS,
+    CELL_OFFSET,
     CELL_SHIFT,
     CELLS,
     CUT_INSIDE,
     LANES,
     LARGEST_CELL_VALUE,
     ONE_BITS,
+    SPARE_ROW,
+    STACK,
     SYMBOL_ROWS,
     Bins,
     Chain,
@@ -27,14 +30,15 @@ from mlmray._kernels.compiler import kernel, routine, step
 from mlmray._kernels.detector import add_isi, detect, gate_jitter, match_noise
 from mlmray._kernels.random import fill_normals, fill_words
 from mlmray._kernels.simd import (
+    WIDTH,
     absolute,
-    convert,
+    by_bits,
+    filled,
     fma,
     lanes_below,
     load,
     minimum,
     reinterpret,
-    signs,
     store,
     trailing_zeros,
 )
@@ -49,12 +53,13 @@ def independent_symbols(state: np.ndarray, scratch: Scratch, groups: Groups, gro
     fill_words(state, scratch.words, count * (1 + (levels > 2) + (levels > 4)))
     for k, i in enumerate(groups.written):
         sign = groups.symbols[group, i]
-        symbols = signs(scratch.words[k] if sign == 0 else _ALL_LANES * np.uint64(sign > 0))
-        if levels > 2:
-            size = signs(scratch.words[count + k]) + 2.0
+        word = scratch.words[k] if sign == 0 else _ALL_LANES * np.uint64(sign > 0)
+        if levels == 2:
+            symbols = by_bits(word, 1, -1)
+        else:  # ±(2 ± 1) is ±2 ± 1, with the second sign turned by the first.
+            symbols = by_bits(word, levels / 2, -levels / 2) + by_bits(word ^ scratch.words[count + k], -1, 1)
             if levels > 4:
-                size = fma(signs(scratch.words[2 * count + k]), 2.0, size + 2.0)
-            symbols = symbols * size
+                symbols = symbols + by_bits(word ^ scratch.words[2 * count + k], -2, 2)
         store(scratch.work, SYMBOL_ROWS + i * LANES, symbols)
 
 
@@ -76,33 +81,39 @@ def _coded_symbols(state: np.ndarray, scratch: Scratch, chain: Chain) -> None:
             occupied[source] ^= taken
             occupied[target] |= taken
             word |= taken * np.uint64(target & 1)
-        store(scratch.work, SYMBOL_ROWS + i * LANES, signs(word))
+        store(scratch.work, SYMBOL_ROWS + i * LANES, by_bits(word, 1, -1))
 
 
 @step
-def _find_cells(scratch: Scratch, soft: int, instants: int) -> None:
-    """A coarse, monotone index of each L, from its bits. `binning.cell_of` is the same function."""
-    for instant in range(instants):
-        value = convert(load(scratch.work, soft + instant * LANES, LANES), np.float32)
-        size = minimum(absolute(value) + 1.0, LARGEST_CELL_VALUE)
+def _find_slots(scratch: Scratch, bins: Bins, soft: int, row: int) -> np.uint64:
+    """For each L of a row, put in `scratch.cells` how many cuts lie under it. Returns the lanes in doubt.
+
+    A cell is a coarse, monotone index of L, from its bits: `binning.cell_of` is the same function. Few cells
+    hold a cut, and only there is L compared.
+    """
+    work, cells, doubtful = scratch.work, scratch.cells, np.uint64(0)
+    for at in range(row, row + LANES, WIDTH):
+        value = load(work, soft + at, WIDTH)
+        size = minimum(absolute(value) + CELL_OFFSET, LARGEST_CELL_VALUE)
         distance = (reinterpret(size, np.uint32) - ONE_BITS) >> CELL_SHIFT
-        mirror = 0 - (reinterpret(value, np.uint32) >> 31)
-        store(scratch.cells, instant * LANES, (distance ^ mirror) + CELLS // 2)
-
-
-@step
-def _slot(scratch: Scratch, bins: Bins, soft: int, i: int) -> np.uint32:
-    """How many cuts lie under the i-th L, plus CUT_INSIDE if that is in doubt. Few cells hold a cut, so
-    the search seldom runs."""
-    slot = bins.slot_of_cell[scratch.cells[np.uintp(i)]]
-    if slot >= CUT_INSIDE:
-        slot = np.uint32(slot - CUT_INSIDE)
-        value = scratch.work[np.uintp(soft + i)]
-        while value > bins.cuts[slot]:
-            slot = np.uint32(slot + 1)
-        if bins.meaning[slot, 5] > bins.meaning[slot, 4]:
-            slot = np.uint32(slot + CUT_INSIDE)
-    return slot
+        store(cells, at, (distance ^ (0 - (reinterpret(value, np.uint32) >> 31))) + CELLS // 2)
+    for lane in range(LANES):
+        cells[np.uintp(row + lane)] = bins.slot_of_cell[cells[np.uintp(row + lane)]]
+    searched = lanes_below(reinterpret(load(cells, row, LANES), np.int32), 0)
+    while searched:
+        lane = trailing_zeros(searched)
+        searched &= searched - np.uint64(1)
+        slot, soft_output = (
+            np.uintp(cells[np.uintp(row + lane)] - CUT_INSIDE),
+            work[np.uintp(soft + row + lane)],
+        )
+        for _ in range(2):  # A threshold has two cuts, and these steps need no branch.
+            slot += np.uintp(soft_output > bins.cuts[slot])
+        while soft_output > bins.cuts[slot]:
+            slot += np.uintp(1)
+        cells[np.uintp(row + lane)] = slot
+        doubtful |= np.uint64(bins.meaning[slot, 5] > bins.meaning[slot, 4]) << np.uint64(lane)
+    return doubtful
 
 
 @step
@@ -129,7 +140,7 @@ def _count_jointly(slots: np.ndarray, bins: Bins, tally: np.ndarray) -> None:
             tally[np.uintp(bins.conditional_at + row * bins.r_size + meaning[slots[instant], 1])] += 1
 
 
-@routine
+@step
 def _set_aside(
     state: np.ndarray, scratch: Scratch, groups: Groups, group: int, lane: int, double: Datapath, place: int
 ) -> None:
@@ -137,20 +148,23 @@ def _set_aside(
     gaps between floats would make ties of their own."""
     work, noise = double.work, double.noise
     for i in range(groups.symbols.shape[1]):
-        work[SYMBOL_ROWS + i * LANES + place] = groups.symbols[group, i]
+        work[np.uintp(SYMBOL_ROWS + i * LANES + place)] = groups.symbols[group, i]
     for i in groups.written:
-        work[SYMBOL_ROWS + i * LANES + place] = scratch.work[SYMBOL_ROWS + i * LANES + lane]
+        work[np.uintp(SYMBOL_ROWS + i * LANES + place)] = scratch.work[
+            np.uintp(SYMBOL_ROWS + i * LANES + lane)
+        ]
     fill_words(state, scratch.words, noise.normals)
     for i in range(noise.normals):
-        at = noise.normals_at + i * LANES
-        work[at + place] = scratch.work[at + lane] * (1 + np.int64(scratch.words[i]) * 2.0**-87)
-    if len(groups.factors):
-        factor = groups.factors[groups.factor_of[group]]
-        for row in range(len(factor) // noise.normals):
-            total = 0.0
-            for i in range(noise.normals):
-                total += factor[row * noise.normals + i] * work[noise.normals_at + i * LANES + place]
-            work[noise.sums.target + row * LANES + place] = total
+        at, spread = noise.normals_at + i * LANES, 1 + np.int64(scratch.words[i]) * 2.0**-87
+        work[np.uintp(at + place)] = scratch.work[np.uintp(at + lane)] * spread
+    for stack in range(groups.factors.shape[1] // STACK // max(noise.normals, 1)):
+        totals, first = filled(0, work.dtype, STACK), groups.factor_of[group] * groups.factors.shape[1]
+        for i in range(noise.normals):
+            weights = load(groups.factors, first + (stack * noise.normals + i) * STACK, STACK)
+            totals = fma(weights, work[np.uintp(noise.normals_at + i * LANES + place)], totals)
+        store(work, SPARE_ROW, totals)
+        for row in range(STACK):
+            work[np.uintp(noise.sums.target + (stack * STACK + row) * LANES + place)] = work[SPARE_ROW + row]
 
 
 @routine
@@ -162,10 +176,10 @@ def _count_set_aside(
     detect(double, no_fields)
     for lane in range(lanes):
         for instant in range(len(slots)):
-            value, slot, top = double.work[double.detector.soft + instant * LANES + lane], 0, len(bins.cuts)
-            while slot < top:
-                middle = (slot + top) // 2
-                slot, top = (middle + 1, top) if value > bins.cuts[middle] else (slot, middle)
+            value, slot, left = double.work[double.detector.soft + instant * LANES + lane], 0, len(bins.cuts)
+            while left > 1:  # A bisection without a branch to guess. The last cut is infinite.
+                slot += (value > bins.cuts[np.uintp(slot + left // 2 - 1)]) * (left // 2)
+                left -= left // 2
             slots[instant] = slot
             for threshold in range(bins.meaning[slot, 4], bins.meaning[slot, 5]):
                 tally[bins.undecided_at + threshold] += 1
@@ -209,27 +223,22 @@ def count_draws(
             match_noise(work, noise.sums, noise.factor)
             add_isi(work, noise)
             detect(single, groups.fields[group])
-            _find_cells(scratch, soft, len(slots))
             lanes, doubtful = min(LANES, groups.draws[group] - done), np.uint64(0)
+            for instant in range(len(slots)):
+                doubtful |= _find_slots(scratch, bins, soft, instant * LANES)
+            doubtful &= _ALL_LANES >> np.uint64(LANES - lanes)
             if len(slots) == 1:
                 for lane in range(lanes):
-                    slot = _slot(scratch, bins, soft, lane)
-                    if slot < CUT_INSIDE:
-                        by_slot[slot] += 1
-                    else:
-                        doubtful |= np.uint64(1) << np.uint64(lane)
-            else:
-                for lane in range(lanes):
-                    marks = np.uint32(0)
+                    by_slot[scratch.cells[np.uintp(lane)]] += 1
+            for lane in range(lanes if len(slots) > 1 else 0):
+                if not doubtful >> np.uint64(lane) & np.uint64(1):
                     for instant in range(len(slots)):
-                        slots[instant] = _slot(scratch, bins, soft, instant * LANES + lane)
-                        marks = np.uint32(marks | slots[instant])
-                    if marks < CUT_INSIDE:
-                        _count_jointly(slots, bins, tally)
-                    else:
-                        doubtful |= np.uint64(1) << np.uint64(lane)
+                        slots[instant] = scratch.cells[np.uintp(instant * LANES + lane)]
+                    _count_jointly(slots, bins, tally)
             while doubtful:
-                _set_aside(spare_state, scratch, groups, group, trailing_zeros(doubtful), double, aside)
+                lane = trailing_zeros(doubtful)
+                by_slot[scratch.cells[lane]] -= len(slots) == 1
+                _set_aside(spare_state, scratch, groups, group, lane, double, aside)
                 doubtful &= doubtful - np.uint64(1)
                 aside += 1
                 if aside == LANES:

@@ -125,7 +125,7 @@ class Branch(NamedTuple):
     `contexts` has the automaton's states for the sent block and the winner, from each state that they may
     have shared before the pattern, and `code` their unions. `weights` is the best test so far, on the rows of matched noise, and `shifts` its covariance with each
     row. Their last row is the base's. `metrics` and `came_from` are a noiseless Viterbi search on the sent
-    symbols so far, and `detour` is the winner less the survivor that it has just met.
+    symbols so far, and `detour` is the winner less a candidate that makes a test of its own.
     """
 
     option: np.ndarray

@@ -31,7 +31,7 @@ from mlmray._kernels.event_arrays import (
     Tails,
     Tilted,
 )
-from mlmray._kernels.event_tests import add_tests, follow_code, obeys_code
+from mlmray._kernels.event_tests import add_tests, follow_code, obeys_code, undo_all
 from mlmray._kernels.joint_tilt import tighten
 from mlmray._kernels.survivor_test import meet_survivor
 from mlmray._kernels.tilting import LARGEST_SHIFT, best_factor, load_event
@@ -240,6 +240,8 @@ def search_events(
                     if bound > least:
                         add_tests(law, block, branch, stages, own, start, now)
                         detour = meet_survivor(block, branch, root, now) if branch.metrics.size else -np.inf
+                        if top > 1 and is_closed:
+                            detour = undo_all(block, branch, start, now, is_over)
                         notes[now, FACTOR], allowed = 1.0, notes[now, LOG_ALLOWED]
                         # With ISI, the noise depends on whether the block allows the pattern.
                         sure = allowed * (not law.isi.size)

@@ -126,3 +126,17 @@ def add_tests(
                     ahead[p] += u[i] * gram[i, p]
                     unknown += 2 * (max(-ahead[p], 0) if p > block.last else abs(ahead[p]))
             thresholds[j, i] = pull - branch.energies[j, i] / 2 - unknown - MARGIN
+
+
+@step
+def undo_all(block: Block, branch: Branch, start: int, now: int, is_over: bool) -> float:
+    """With more than two levels, a pattern may have no single step back that tells anything. Put the test
+    against the sent symbols themselves in `branch.detour`, and return its threshold."""
+    x, test, threshold = branch.errors, branch.detour, -MARGIN
+    begin, end = max(start, block.first), min(now if is_over else now - block.reach, block.last)
+    for i in range(block.first, block.last + 1):
+        test[i] = x[i] if begin <= i <= end else 0.0
+        if test[i]:
+            for other in range(max(i - block.reach, start), min(i + block.reach, now) + 1):
+                threshold += x[i] * block.gram[i, other] * x[other] * (0.5 if begin <= other <= end else 1.0)
+    return threshold

@@ -9,9 +9,8 @@ import numpy as np
 from mlmray._kernels.arrays import LANES
 from mlmray._kernels.compiler import kernel, step
 from mlmray._kernels.frame_arrays import FREE, KNOWN, SURVIVOR, Frames, Population, Workspace
-from mlmray._kernels.frame_simd import if_less
 from mlmray._kernels.resampling import appraise, resample
-from mlmray._kernels.simd import load, store
+from mlmray._kernels.simd import if_less, load, store
 from mlmray._kernels.stream import receive, send
 from mlmray._kernels.survivors import (
     closed,

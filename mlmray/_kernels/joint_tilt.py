@@ -207,13 +207,13 @@ def tighten(
     """
     notes, count = branch.notes[now], 0
     inherited, is_settled = int(notes[OWNER]), not (is_closed or may_merge(block, branch, now))
+    covariance = 0.0
+    for i in range(block.first, block.last + 1 if detour > -np.inf else 0):
+        covariance += branch.detour[i] * branch.shifts[inherited, block.rows[i]]
     for new in range(1, MOST_TESTS):
-        if new == 1 and detour > -np.inf:
-            rows, u, threshold = (
-                block.rows[block.first : block.last + 1],
-                branch.detour[block.first : block.last + 1],
-                detour,
-            )
+        if new == 1 and detour * notes[VARIANCE] > 1.001 * covariance * notes[THRESHOLD]:
+            rows, u = block.rows[block.first : block.last + 1], branch.detour[block.first : block.last + 1]
+            threshold = detour
         else:
             score, stage, i, j = _best_test(law, block, branch, stages, now, new == 1 and is_settled)
             if score > enough and stage >= 0:

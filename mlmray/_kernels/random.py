@@ -13,9 +13,11 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from mlmray._kernels.arrays import GENERATORS, LANES, ONE_BITS, Scratch
 from mlmray._kernels.compiler import step
-from mlmray._kernels.simd import convert, fma, load, reinterpret, sqrt, store
+from mlmray._kernels.simd import WIDTH, convert, fma, load, reinterpret, sqrt, store
 
 _PAIRS = LANES // 2
+_PAIRS_AT_ONCE, _GENERATORS_AT_ONCE = min(WIDTH, _PAIRS), min(WIDTH // 2, GENERATORS)
+_ROWS_AT_ONCE = 32  # They stay in the fastest cache between the passes.
 _ROOT_HALF_BITS = 0x3F3504F3  # √½ as a float32
 _SIGN_BIT = 0x80000000
 
@@ -33,33 +35,21 @@ _COS = _fit(lambda square: np.cos(np.sqrt(square) * math.pi / 2), 3, 0, 0.25)
 
 
 @step
-def _read(state: np.ndarray) -> Any:
-    a, b = load(state, 0, GENERATORS), load(state, GENERATORS, GENERATORS)
-    return a, b, load(state, 2 * GENERATORS, GENERATORS), load(state, 3 * GENERATORS, GENERATORS)
-
-
-@step
-def _write(state: np.ndarray, a: Any, b: Any, c: Any, counter: Any) -> None:
-    store(state, 0, a)
-    store(state, GENERATORS, b)
-    store(state, 2 * GENERATORS, c)
-    store(state, 3 * GENERATORS, counter)
-
-
-@step
-def _advance(a: Any, b: Any, c: Any, counter: Any) -> Any:
-    word = a + b + counter
-    return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word, counter + 1
-
-
-@step
 def fill_words(state: np.ndarray, words: np.ndarray, count: int) -> None:
     """Write `count` random words, rounded up to a multiple of GENERATORS."""
-    a, b, c, counter = _read(state)
-    for offset in range(0, count, GENERATORS):
-        word, a, b, c, counter = _advance(a, b, c, counter)
-        store(words, offset, word)
-    _write(state, a, b, c, counter)
+    for first in range(0, GENERATORS, _GENERATORS_AT_ONCE):
+        a = load(state, first, _GENERATORS_AT_ONCE)
+        b = load(state, first + GENERATORS, _GENERATORS_AT_ONCE)
+        c = load(state, first + 2 * GENERATORS, _GENERATORS_AT_ONCE)
+        counter = load(state, first + 3 * GENERATORS, _GENERATORS_AT_ONCE)
+        for offset in range(0, count, GENERATORS):
+            word = a + b + counter
+            a, b, c, counter = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word, counter + 1
+            store(words, first + offset, word)
+        store(state, first, a)
+        store(state, first + GENERATORS, b)
+        store(state, first + 2 * GENERATORS, c)
+        store(state, first + 3 * GENERATORS, counter)
 
 
 @step
@@ -68,44 +58,51 @@ def _cubic(x: Any, c: Any) -> Any:
 
 
 @step
-def normal_pair(high: Any, low: Any, deviation: float) -> Any:
-    """Box–Muller on two 32-bit words, with as few multiplications as possible.
+def box_muller(words: np.ndarray, work: np.ndarray, start: int, rows: int, deviation: float) -> None:
+    """Turn rows of 32-bit words into rows of `work`, from the offset `start`, with few multiplications.
 
-    From the top, `high` has a sign and 31 bits of the radius. `low` has the other sign, 8 more bits of the
-    radius, and 23 of an angle within one quadrant.
+    From the top, a word in a row's first half has a sign and 31 bits of the radius. Its partner in the second
+    has the other sign, 8 more bits of the radius, and 23 of an angle within one quadrant. One pass would be
+    a long chain of steps that each wait for the last, so there are three.
     """
-    fraction = reinterpret(((low >> 8) & 0x7F8000) | (ONE_BITS | 0x4000), np.float32) - 1.0
-    scaled_uniform = convert(high & 0x7FFFFFFF, np.float32) + fraction
+    for row in range(0, rows * LANES, LANES):
+        for at in range(row, row + _PAIRS, _PAIRS_AT_ONCE):
+            high, low = load(words, at, _PAIRS_AT_ONCE), load(words, at + _PAIRS, _PAIRS_AT_ONCE)
+            fraction = reinterpret(((low >> 8) & 0x7F8000) | (ONE_BITS | 0x4000), np.float32) - 1.0
+            scaled_uniform = convert(high & 0x7FFFFFFF, np.float32) + fraction
+            # uniform = (1 + x) / 2^depth, with 1 + x between √½ and √2.
+            shifted = reinterpret(scaled_uniform, np.uint32) + (ONE_BITS - _ROOT_HALF_BITS)
+            store(work, start + at, reinterpret((shifted & 0x7FFFFF) + _ROOT_HALF_BITS, np.float32) - 1.0)
+            store(work, start + at + _PAIRS, convert((127 + 31) - (shifted >> 23), np.float32))
 
-    # uniform = (1 + x) / 2^depth, with 1 + x between √½ and √2.
-    shifted = reinterpret(scaled_uniform, np.uint32) + (ONE_BITS - _ROOT_HALF_BITS)
-    depth = convert((127 + 31) - (shifted >> 23), np.float32)
-    x = reinterpret((shifted & 0x7FFFFF) + _ROOT_HALF_BITS, np.float32) - 1.0
-    ratio = fma(fma(fma(fma(x, _LOG[8], _LOG[7]), x, _LOG[6]), x, _LOG[5]), x, _LOG[4])
-    ratio = fma(fma(fma(fma(ratio, x, _LOG[3]), x, _LOG[2]), x, _LOG[1]), x, _LOG[0])
-    radius_over_root_2 = sqrt(fma(ratio, x, depth)) * (deviation * math.sqrt(math.log(2)))
+    for at in range(start, start + rows * LANES, LANES):
+        x, depth = (
+            convert(load(work, at, _PAIRS), np.float32),
+            convert(load(work, at + _PAIRS, _PAIRS), np.float32),
+        )
+        ratio = fma(fma(fma(fma(x, _LOG[8], _LOG[7]), x, _LOG[6]), x, _LOG[5]), x, _LOG[4])
+        ratio = fma(fma(fma(fma(ratio, x, _LOG[3]), x, _LOG[2]), x, _LOG[1]), x, _LOG[0])
+        store(work, at, fma(ratio, x, depth))
 
-    # The angle is measured from the quadrant's diagonal.
-    angle = reinterpret((low & 0x7FFFFF) | ONE_BITS, np.float32) - 1.5
-    square = angle * angle
-    sine, cosine = angle * _cubic(square, _SIN), _cubic(square, _COS)
-    first = reinterpret((cosine - sine) * radius_over_root_2, np.uint32) ^ (high & _SIGN_BIT)
-    second = reinterpret((cosine + sine) * radius_over_root_2, np.uint32) ^ (low & _SIGN_BIT)
-    return reinterpret(first, np.float32), reinterpret(second, np.float32)
+    scale = deviation * math.sqrt(math.log(2))
+    for row in range(0, rows * LANES, LANES):
+        for at in range(row, row + _PAIRS, _PAIRS_AT_ONCE):
+            high, low = load(words, at, _PAIRS_AT_ONCE), load(words, at + _PAIRS, _PAIRS_AT_ONCE)
+            radius_over_root_2 = sqrt(convert(load(work, start + at, _PAIRS_AT_ONCE), np.float32)) * scale
+            # The angle is measured from the quadrant's diagonal.
+            angle = reinterpret((low & 0x7FFFFF) | ONE_BITS, np.float32) - 1.5
+            square = angle * angle
+            sine, cosine = angle * _cubic(square, _SIN), _cubic(square, _COS)
+            first = reinterpret((cosine - sine) * radius_over_root_2, np.uint32) ^ (high & _SIGN_BIT)
+            second = reinterpret((cosine + sine) * radius_over_root_2, np.uint32) ^ (low & _SIGN_BIT)
+            store(work, start + at, reinterpret(first, np.float32))
+            store(work, start + at + _PAIRS, reinterpret(second, np.float32))
 
 
 @step
 def fill_normals(state: np.ndarray, scratch: Scratch, start: int, rows: int, deviation: float) -> None:
-    """Fill `rows` rows of the work array, from the offset `start`, with independent N(0, deviation²).
-
-    The words come first, in a pass of their own: one loop for both would wait on its own results.
-    """
-    fill_words(state, scratch.words, rows * _PAIRS)
-    for offset in range(0, rows * LANES, 2 * _PAIRS):
-        high, low = (
-            load(scratch.half_words, offset, _PAIRS),
-            load(scratch.half_words, offset + _PAIRS, _PAIRS),
-        )
-        first, second = normal_pair(high, low, deviation)
-        store(scratch.work, start + offset, first)
-        store(scratch.work, start + offset + _PAIRS, second)
+    """Fill `rows` rows of the work array, from the offset `start`, with independent N(0, deviation²)."""
+    for done in range(0, rows, _ROWS_AT_ONCE):
+        count = min(_ROWS_AT_ONCE, rows - done)
+        fill_words(state, scratch.words, count * _PAIRS)
+        box_muller(scratch.half_words, scratch.work, start + done * LANES, count, deviation)

@@ -9,7 +9,6 @@ import numpy as np
 from mlmray._kernels.arrays import LANES
 from mlmray._kernels.compiler import step
 from mlmray._kernels.frame_arrays import MOST_OCTAVES, SURVIVOR, Frames, Population, Ring, Workspace
-from mlmray._kernels.frame_simd import divide
 from mlmray._kernels.simd import convert, fma, lanes_below, load, maximum, reinterpret, store, trailing_zeros
 from mlmray._kernels.stream import ring_row
 from mlmray._kernels.survivors import load_word, state_count, wrong_symbols
@@ -36,8 +35,8 @@ def appraise(work: np.ndarray, frames: Frames, population: Population, group: in
         wrong = convert(wrong_symbols(load_word(work, at + LANES)), np.float32)
         tilted = tilted + _power_of_two(fma(wrong, population.tilt, octaves))
         plain = plain + _power_of_two(octaves)
-    worth, at = divide(tilted, plain), group * LANES
-    gain = divide(worth, load(population.worths, at, LANES))
+    worth, at = tilted / plain, group * LANES
+    gain = worth / load(population.worths, at, LANES)
     store(population.worths, at, worth)
     store(population.gains, at + LANES, load(population.gains, at, LANES) + gain)
 

@@ -11,14 +11,24 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import extending, types
+from llvmlite import binding, ir
+from numba import config, extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
 # numba's annotations describe the functions that define an operation, not the calls that kernels make.
 intrinsic: Any = extending.intrinsic
 overload: Any = extending.overload
+
+
+def _registers_are_wide() -> bool:
+    features = config.CPU_FEATURES
+    return "+avx512f" in (binding.get_host_cpu_features().flatten() if features is None else features)
+
+
+# How many lanes a loop with many live values takes at a time, so that they stay in registers. AVX2 and
+# NEON have a quarter of AVX-512's. Every lane does the same arithmetic whatever this is.
+WIDTH = 64 if _registers_are_wide() else 16
 
 
 class Vector(types.Type):
@@ -75,6 +85,7 @@ def _define_operator(symbol: Any, on_integers: str, on_floats: str = "") -> None
 _define_operator(operator.add, "add", "fadd")
 _define_operator(operator.sub, "sub", "fsub")
 _define_operator(operator.mul, "mul", "fmul")
+_define_operator(operator.truediv, "udiv", "fdiv")
 _define_operator(operator.and_, "and_")
 _define_operator(operator.or_, "or_")
 _define_operator(operator.xor, "xor")
@@ -136,6 +147,21 @@ def where_equal(typing: Any, vector: Any, value: Any, then: Any, otherwise: Any)
     return then(vector, value, then, otherwise), generate
 
 
+@intrinsic
+def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` where the vector a is under b, and `otherwise` elsewhere."""
+    result = then if isinstance(then, Vector) else otherwise
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.select(
+            _compared(builder, a, "<", values[0], _spread(context, builder, values[1], b, a)),
+            _spread(context, builder, values[2], then, result),
+            _spread(context, builder, values[3], otherwise, result),
+        )
+
+    return result(a, b, then, otherwise), generate
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, vector: Vector) -> Any:
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(vector).as_pointer())
@@ -163,6 +189,15 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
         builder.store(_converted(context, builder, values[2], vector, target), address, align=1)
 
     return types.none(array, types.intp, vector), generate
+
+
+@intrinsic(prefer_literal=True)
+def filled(typing: Any, value: Any, element: Any, count: Any) -> Any:
+    """`count` (a constant) copies of a scalar, as an array's `dtype`."""
+    vector = Vector(element.dtype, count.literal_value)
+    return vector(value, element, count), lambda context, builder, _, values: _spread(
+        context, builder, values[0], value, vector
+    )
 
 
 def _converted(context: Any, builder: Any, value: Any, source: Vector, target: Vector) -> Any:
@@ -199,11 +234,11 @@ def reinterpret(typing: Any, vector: Any, element: Any) -> Any:
 
 @intrinsic
 def lanes_below(typing: Any, vector: Any, limit: Any) -> Any:
-    """A word whose bit i tells whether lane i of 64 unsigned integers is under the limit."""
+    """A word whose bit i tells whether lane i is under the limit."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        mask = builder.icmp_unsigned("<", values[0], _spread(context, builder, values[1], limit, vector))
-        return builder.bitcast(mask, ir.IntType(64))
+        mask = _compared(builder, vector, "<", values[0], _spread(context, builder, values[1], limit, vector))
+        return builder.zext(builder.bitcast(mask, ir.IntType(vector.count)), ir.IntType(64))
 
     return types.uint64(vector, limit), generate
 
@@ -214,12 +249,19 @@ def trailing_zeros(typing: Any, word: Any) -> Any:
 
 
 @intrinsic
-def signs(typing: Any, word: Any) -> Any:
-    """64 floats: +1 where the word has a one, and −1 elsewhere."""
+def by_bits(typing: Any, word: Any, one: Any, zero: Any) -> Any:
+    """64 floats: `one` where the word has a one, and `zero` elsewhere."""
+    result, int32 = Vector(types.float32, 64), ir.IntType(32)
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        floats = ir.VectorType(ir.FloatType(), 64)
-        mask = builder.bitcast(values[0], ir.VectorType(ir.IntType(1), 64))
-        return builder.select(mask, floats([1.0] * 64), floats([-1.0] * 64))
+        # Each lane tests its own bit. A cast of the word to a mask is slow without AVX-512.
+        lanes = ir.VectorType(int32, 64)
+        halves = builder.bitcast(values[0], ir.VectorType(int32, 2))
+        spread = builder.shuffle_vector(halves, halves, lanes([lane // 32 for lane in range(64)]))
+        bits = builder.and_(spread, lanes([1 << lane % 32 for lane in range(64)]))
+        choices = (
+            _spread(context, builder, *pair, result) for pair in zip(values[1:], (one, zero), strict=True)
+        )
+        return builder.select(builder.icmp_unsigned("!=", bits, lanes(None)), *choices)
 
-    return Vector(types.float32, 64)(types.uint64), generate
+    return result(types.uint64, one, zero), generate

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from mlmray._kernels.compiler import step
-from mlmray._kernels.event_arrays import METRIC, OWNER, THRESHOLD, VARIANCE, Block, Branch
+from mlmray._kernels.event_arrays import METRIC, Block, Branch
 from mlmray._kernels.event_tests import MARGIN
 
 
@@ -60,7 +60,7 @@ def _advance(block: Block, branch: Branch, root: int, now: int) -> None:
 
 @step
 def meet_survivor(block: Block, branch: Branch, root: int, now: int) -> float:
-    """Put that test in `branch.detour`, and return its threshold: −inf if it adds nothing to the notes."""
+    """Put that test in `branch.detour`, and return its threshold: −inf if there is none."""
     _advance(block, branch, root, now)
     x, notes, metrics, codes = branch.errors, branch.notes[now], branch.metrics[now], len(block.successors)
     pattern = 0
@@ -76,12 +76,10 @@ def meet_survivor(block: Block, branch: Branch, root: int, now: int) -> float:
     if state < 0 or now < block.first:
         return -np.inf
 
-    test, shifts, covariance = branch.detour, branch.shifts[int(notes[OWNER])], 0.0
+    test = branch.detour
     test[:] = 0.0
     for i in range(now, max(root, block.first) - 1, -1):
         if i <= block.last:
             test[i] = x[i] - (state >= 0 and state // codes & 1) * _error_at(block, branch, i)
-            covariance += test[i] * shifts[block.rows[i]]
         state = branch.came_from[i, state] if state >= 0 else state
-    threshold = notes[METRIC] - least - MARGIN
-    return threshold if threshold * notes[VARIANCE] > 1.001 * covariance * notes[THRESHOLD] else -np.inf
+    return notes[METRIC] - least - MARGIN

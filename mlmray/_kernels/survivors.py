@@ -16,8 +16,7 @@ from mlmray._kernels.frame_arrays import (
     SYMBOLS_SHIFT,
     Frames,
 )
-from mlmray._kernels.frame_simd import if_less
-from mlmray._kernels.simd import fma, load, minimum, reinterpret, store, where_equal
+from mlmray._kernels.simd import fma, if_less, load, minimum, reinterpret, store, where_equal
 from mlmray._kernels.stream import sent_level
 
 

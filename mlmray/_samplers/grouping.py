@@ -13,7 +13,7 @@ from mlmray._kernels.arrays import Groups
 from mlmray._samplers.cache import Cache
 from mlmray._tables.decomposition import block_factors, deciding_symbols, fixed_symbols, normals_needed
 from mlmray._tables.inputs import list_sequences, sample_sequences
-from mlmray._tables.link import LinkTables
+from mlmray._tables.link import LinkTables, stacked
 from mlmray._tables.trellis import fixed_fields
 from mlmray._tables.window import Window
 
@@ -56,7 +56,7 @@ def _decompose(link: LinkTables, keys: np.ndarray, cache: Cache) -> np.ndarray:
     length = _slice_length(link.window)
     for start in range(0, len(keys), length):
         some = block_factors(link.window, link.shared, keys[start : start + length])
-        factors[start : start + length] = some.reshape(len(some), -1)
+        factors[start : start + length] = stacked(some).reshape(len(some), -1)
     return factors
 
 

@@ -5,14 +5,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from mlmray._kernels.arrays import CELL_SHIFT, CELLS, CUT_INSIDE, LARGEST_CELL_VALUE, ONE_BITS, Bins
+from mlmray._kernels.arrays import (
+    CELL_OFFSET,
+    CELL_SHIFT,
+    CELLS,
+    CUT_INSIDE,
+    LARGEST_CELL_VALUE,
+    ONE_BITS,
+    Bins,
+)
 from mlmray._model.tally import TallyLayout
 
 
 def cell_of(values: np.ndarray) -> np.ndarray:
     """The kernel's coarse index. It never decreases as the value grows."""
     single = np.clip(values, -1e30, 1e30).astype(np.float32)
-    size = np.minimum(np.abs(single) + np.float32(1), np.float32(LARGEST_CELL_VALUE))
+    size = np.minimum(np.abs(single) + np.float32(CELL_OFFSET), np.float32(LARGEST_CELL_VALUE))
     distance = (size.view(np.int32) - ONE_BITS) >> CELL_SHIFT
     return np.where(np.signbit(single), -1 - distance, distance) + CELLS // 2
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmray._kernels.arrays import LANES, ZERO_ROW
+from mlmray._kernels.arrays import EARLY, EARLY_ALONE, LANES, LATE, LATE_ALONE, ZERO_ROW
 
 
 class Value(NamedTuple):
@@ -73,9 +73,9 @@ class Assembler:
 
     def _emit(self, a: Value, b: Value, extra: int, early: bool) -> Value:
         self._nodes += 1
-        output, key = _Output(-self._nodes, a.constant - b.constant), (a.row, b.row, extra if early else None)
+        output, key = _Output(-self._nodes, b.constant - a.constant), (a.row, b.row, extra if early else None)
         depths = self._depths
-        depths[output.node] = max(depths[a.row] + 1, depths[b.row] + depths[extra])
+        depths[output.node] = max(depths[a.row], depths[b.row] + 1) + depths[extra]
         late = not early and extra != ZERO_ROW
         butterfly = self._half_used.pop(key, None)
         # A node may not have been computed yet where the earlier butterfly stands.
@@ -86,26 +86,28 @@ class Assembler:
             butterfly.second, butterfly.extra = output, extra
         else:
             butterfly.first = output
-        return Value(output.node, b.constant)
+        return Value(output.node, a.constant)
 
     def finish(self, first_row: int, results: list[Value]) -> tuple[np.ndarray, np.ndarray, list[int], int]:
         """The butterflies' rows and costs, the rows of the results, and the end of the work array."""
         inputs = [(butterfly.a, butterfly.b, butterfly.extra) for butterfly in self._butterflies]
         last_use = {row: i for i, rows in enumerate(inputs) for row in rows}
         last_use |= {value.row: len(inputs) for value in results}
-        nowhere, end = first_row, first_row + LANES
+        end = first_row
         placed: dict[int, int] = {}
         free: list[int] = []
         rows, costs = [], []
         for i, butterfly in enumerate(self._butterflies):
             free += [placed[row] for row in sorted(set(inputs[i])) if row < 0 and last_use[row] == i]
-            outputs = butterfly.first, butterfly.second
+            outputs, kind = (butterfly.first, butterfly.second), EARLY if butterfly.early else LATE
+            if not (butterfly.first and butterfly.second):
+                kind = EARLY_ALONE if butterfly.first else LATE_ALONE
             for output in filter(None, outputs):
                 if not free:
                     free, end = [end], end + LANES
                 placed[output.node] = free.pop()
-            targets = [placed[output.node] if output else nowhere for output in outputs]
-            rows.append([*targets, *(placed.get(row, row) for row in inputs[i]), butterfly.early])
+            targets = [placed[output.node] if output else ZERO_ROW for output in outputs]
+            rows.append([*targets, *(placed.get(row, row) for row in inputs[i]), kind])
             costs.append([output.cost if output else 0 for output in outputs])
         result_rows = [placed.get(value.row, value.row) for value in results]
         return np.array(rows, np.uint32).reshape(-1, 6), np.reshape(costs, (-1, 2)), result_rows, end

@@ -9,8 +9,8 @@ import numpy as np
 
 from mlmray._kernels.arrays import (
     GENERATORS,
-    ISI_ROWS,
     LANES,
+    STACK,
     SYMBOL_ROWS,
     Datapath,
     Detector,
@@ -26,6 +26,8 @@ from mlmray._tables.noise_factor import SharedFactor, shared_factor
 from mlmray._tables.rounding import FieldLimits, field_limits, quantized, score_error, score_range, unit_of
 from mlmray._tables.trellis import Trellis, build_trellis, signal
 from mlmray._tables.window import Window, unit_sigma2
+
+_WORTH_STACKING = 1.4
 
 
 @dataclass(frozen=True)
@@ -77,12 +79,25 @@ def _aligned(size: int, dtype: type[np.generic]) -> np.ndarray:
     return raw[start : start + len(raw) - 64].view(dtype)
 
 
-def _isi_sums(isi: np.ndarray, matched_at: int) -> tuple[Sums, np.ndarray]:
-    rows = len(isi) if isi.any() else 0
-    padded = np.pad(isi[:rows], ((0, -rows % ISI_ROWS), (0, 0)))
-    weights = padded.reshape(-1, ISI_ROWS, isi.shape[1]).transpose(0, 2, 1)
+def stacked(matrices: np.ndarray) -> np.ndarray:
+    """With the last axes as the kernel reads them: stack of rows, column, and row in the stack."""
+    *others, rows, columns = matrices.shape
+    padded = np.pad(matrices, [(0, 0)] * len(others) + [(0, -rows % STACK), (0, 0)])
+    return padded.reshape(*others, -(-rows // STACK), STACK, columns).swapaxes(-1, -2)
+
+
+def _stacked_sums(matrix: np.ndarray, sources_at: int, target: int) -> tuple[Sums, np.ndarray]:
+    weights = stacked(matrix)
     used = np.asarray(weights.any(axis=2))
-    return Sums.of(used, SYMBOL_ROWS + LANES * np.arange(isi.shape[1]), matched_at), weights[used]
+    return Sums.of(used, sources_at + LANES * np.arange(matrix.shape[1]), target, True), weights[used].ravel()
+
+
+def _sums(matrix: np.ndarray, sources_at: int, target: int) -> tuple[Sums, np.ndarray]:
+    """Stacks are the faster unless they multiply many zeros."""
+    sums, weights = _stacked_sums(matrix, sources_at, target)
+    if len(weights) < _WORTH_STACKING * np.count_nonzero(matrix):
+        return sums, weights
+    return Sums.of(matrix != 0, sources_at + LANES * np.arange(matrix.shape[1]), target), matrix[matrix != 0]
 
 
 def _fields(window: Window, folded: np.ndarray, matched_at: int) -> tuple[Sums, np.ndarray]:
@@ -107,14 +122,14 @@ def _arithmetic(
     point, matrix = window.point, shared.matrix
     soft_at = SYMBOL_ROWS + LANES * len(window.symbol_times)
     matched_at = soft_at + LANES * len(point.times)
-    normals_at = matched_at + LANES * (len(matrix) + ISI_ROWS)
+    normals_at = matched_at + LANES * (len(matrix) + STACK)
     if per_block:
         # In double precision a draw gets its matched noise as it is set aside.
         used = np.ones((len(matrix) * (real is np.float32), normals_needed(window)), bool)
-        factor, gates = np.zeros(used.size), np.zeros((0, 3))
+        (sums, factor), gates = _stacked_sums(used, normals_at, matched_at), np.zeros((0, 3))
     else:
         used = np.abs(matrix) > unit_of(real) / 4 * np.abs(matrix).max(axis=1, keepdims=True, initial=0)
-        factor, times = matrix[used], window.jitter_times
+        (sums, factor), times = _sums(matrix * used, normals_at, matched_at), window.jitter_times
         gates = np.column_stack(
             [
                 normals_at + LANES * (shared.background.shape[1] + np.arange(len(times))),
@@ -123,8 +138,9 @@ def _arithmetic(
             ]
         )
     normals = used.shape[1]
-    sums = Sums.of(used, normals_at + LANES * np.arange(normals), matched_at)
-    isi_sums, isi_weights = _isi_sums(isi * window.step / 2, matched_at)
+    isi_sums, isi_weights = _stacked_sums(
+        isi[: len(isi) * isi.any()] * window.step / 2, SYMBOL_ROWS, matched_at
+    )
     noise = NoiseRows(
         normals_at,
         normals,

@@ -70,7 +70,9 @@ def score_range(window: Window, trellis: Trellis, limits: FieldLimits, sigma: fl
     if not window.point.searched_code.constrains:
         stages = min(stages, 2 * window.reach + 2)
     field = limits.size[0] + limits.size[1] * sigma
-    return 2.1 * stages * ((window.point.levels - 1) * field + trellis.largest_cost)
+    # The rows that a butterfly compares lack the constants that ride along with them.
+    constants = np.abs(trellis.costs).max(initial=0)
+    return 2.1 * stages * ((window.point.levels - 1) * field + trellis.largest_cost) + 1.01 * constants
 
 
 def score_error(window: Window, trellis: Trellis, limits: FieldLimits, sigma: float, scale: float) -> float:

@@ -4,8 +4,7 @@ import pytest
 from scipy import stats
 
 from mlmray._kernels.arrays import GENERATORS, LANES, Scratch
-from mlmray._kernels.random import fill_normals, fill_words, normal_pair
-from mlmray._kernels.simd import load, store
+from mlmray._kernels.random import box_muller, fill_normals, fill_words
 from mlmray._samplers.seeds import lane_states
 
 
@@ -20,11 +19,8 @@ def normals_from(state, scratch):
 
 
 @numba.njit
-def transform(high, low, first, second):
-    for offset in range(0, len(high), LANES):
-        a, b = normal_pair(load(high, offset, LANES), load(low, offset, LANES), 1.0)
-        store(first, offset, a)
-        store(second, offset, b)
+def transform(words, normals):
+    box_muller(words, normals, 0, len(words) // LANES, 1.0)
 
 
 def test_each_lane_is_numpys_sfc64():
@@ -45,8 +41,9 @@ def test_normals_are_box_muller_out_to_the_cut_off():
     steps = rng.integers(2**39, size=size) >> rng.integers(41, size=size)
     turns, signs = rng.integers(2**23, size=size), rng.integers(2, size=(2, size))
     high, low = signs[0] << 31 | steps >> 8, signs[1] << 31 | (steps & 0xFF) << 23 | turns
-    first, second = np.zeros((2, size), np.float32)
-    transform(high.astype(np.uint32), low.astype(np.uint32), first, second)
+    words = np.hstack([high.reshape(-1, LANES // 2), low.reshape(-1, LANES // 2)]).astype(np.uint32)
+    transform(words.ravel(), normals := np.zeros(2 * size, np.float32))
+    first, second = (half.ravel() for half in np.hsplit(normals.reshape(-1, LANES), 2))
     first, second = first * (1 - 2 * signs[0]), second * (1 - 2 * signs[1])
 
     radius, angle = np.sqrt(-2 * np.log((steps + 0.5) * 2.0**-39)), turns * 2.0**-23 * np.pi / 2
