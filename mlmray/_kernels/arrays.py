@@ -38,6 +38,13 @@ EARLY, LATE, EARLY_ALONE, LATE_ALONE = range(4)
 CLASSES = 4
 
 
+def aligned(size: int, dtype: type[np.generic]) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    raw = np.zeros(size * np.dtype(dtype).itemsize + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + len(raw) - 64].view(dtype)
+
+
 class Sums(NamedTuple):
     """Weighted sums of rows: the i-th adds `sources[starts[i]:starts[i + 1]]`. If they are `stacked`, that is
     the i-th STACK of sums, and each term has a weight for each of them."""

@@ -29,10 +29,16 @@ def add_logs(a: float, b: float) -> float:
 
 
 @step
+def tail_over_chernoff(law: Law, exponent: float) -> float:
+    """The log of the most that a test's chance can be, over a Chernoff bound of exp(−exponent) or less."""
+    return min(law.log_tail_excess - math.log(4 * math.pi * exponent) / 2, 0.0) if exponent > 1 else 0.0
+
+
+@step
 def bound_completions(
     law: Law, block: Block, tails: Tails, branch: Branch, base: np.ndarray, start: int, now: int
 ) -> float:
-    """The log of Chernoff's bound, summed over all patterns that begin so, on one beating the sent block."""
+    """The log of a bound, summed over all patterns that begin so, on one beating the sent block."""
     x, notes = branch.errors, branch.notes[now]
     if block.first <= now <= block.last:
         output = 0.0
@@ -64,6 +70,9 @@ def bound_completions(
         linear = tilt * notes[OVERLAP] - base[0]
         square = base[1] / 2 + tilt**2 * branch.base[1, now] / (4 * tails.rates[k])
         best = min(best, value - (linear**2 / (4 * square) if linear < 0 < square else 0))
+    # No one completion is rarer for its symbols than this, so that the rest is its test's.
+    rarest = (len(x) - 1 - now) * law.log_levels
+    best += tail_over_chernoff(law, -best - rarest)
     # With ISI, the noise depends on whether the block allows the pattern.
     return best if law.isi.size else best + notes[LOG_ALLOWED]
 

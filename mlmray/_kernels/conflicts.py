@@ -18,8 +18,8 @@ from mlmray._kernels.event_tests import error_of, known_range
 def _may_swap(block: Block, branch: Branch, stages: Stages, other: int, i: int, j: int) -> bool:
     """Whether both winners would still obey the code, whatever the sent symbols that are not known.
 
-    A context is the last sent symbol, and the automaton's states for this winner, the other, and both once swapped.
-    Before its pattern starts, a winner has the states of the sent block.
+    A context is the last sent symbol, and the automaton's states for this winner, the other, and both once
+    swapped. Before its pattern starts, a winner has the states of the sent block.
     """
     own, contexts, sets = len(stages.times) - 1, stages.contexts, block.state_sets
     offset, start, now = stages.times[own] - stages.times[other], stages.spans[own, 0], stages.spans[own, 1]
@@ -77,7 +77,7 @@ def conflicts(block: Block, branch: Branch, stages: Stages) -> bool:
             if error_of(stages, own, position) != error_of(stages, other, position + offset):
                 i, j = position if position - j > block.reach else i, position
             inside = i >= block.memory - min(offset, 0) and j <= inner - max(offset, 0)
-            if inside and position == j + block.reach:
-                if block.code_last < 0 or _may_swap(block, branch, stages, other, i, j):
-                    return True
+            has_ended = inside and position == j + block.reach
+            if has_ended and (block.code_last < 0 or _may_swap(block, branch, stages, other, i, j)):
+                return True
     return False

@@ -37,6 +37,7 @@ class Law(NamedTuple):
     `background` is the covariance of the rest, and `average` that of everything, averaged over the inputs.
     `is_light` tells that the noise has tails no heavier than a normal of that covariance, and it is taken
     to reach no less than 1/`most_gain` of that variance when the search decides what is worth working out.
+    `log_tail_excess` is for the most by which a tail can exceed that of the normal which bounds it.
     """
 
     states: int
@@ -49,6 +50,8 @@ class Law(NamedTuple):
     background: np.ndarray
     average: np.ndarray
     is_light: bool
+    log_tail_excess: float
+    log_levels: float
     most_gain: float
 
 
@@ -69,8 +72,8 @@ class Block(NamedTuple):
     `code_first` to `code_last`. `rows` has the matched noise of each searched position.
 
     A pattern starts at the first error after the winner last joined the sent block, up to `joined_by`. It
-    ends `margin` positions after they join again, past the centre. `stationary` and `step` (source, target, level) with
-    `step_chances` are the symbols' chain in a block.
+    ends `margin` positions after they join again, past the centre. `stationary` and `step` (source,
+    target, level) with `step_chances` are the symbols' chain in a block.
 
     The code's state is not known at the window's start, so `automaton` moves between `state_sets`, which
     have a bit for each. The first has all, and −1 is none. `reachable` tells which a position can have.
@@ -123,9 +126,10 @@ class Branch(NamedTuple):
     """The search's place: for each position, what is known of the error pattern up to there.
 
     `contexts` has the automaton's states for the sent block and the winner, from each state that they may
-    have shared before the pattern, and `code` their unions. `weights` is the best test so far, on the rows of matched noise, and `shifts` its covariance with each
-    row. Their last row is the base's. `metrics` and `came_from` are a noiseless Viterbi search on the sent
-    symbols so far, and `detour` is the winner less a candidate that makes a test of its own.
+    have shared before the pattern, and `code` their unions. `weights` is the best test so far, on the rows
+    of matched noise, and `shifts` its covariance with each row. Their last row is the base's, as is that of
+    `notes`. `metrics` and `came_from` are a noiseless Viterbi search on the sent symbols so far, and `detour`
+    is the winner less a candidate that makes a test of its own.
     """
 
     option: np.ndarray
@@ -150,10 +154,11 @@ class Branch(NamedTuple):
 
 
 class Stages(NamedTuple):
-    """The winners of the instants that are all wrong, in the order of the search. The last is the one in hand.
+    """The winners of the instants that are all wrong, in the search's order. The last is in hand.
 
     `spans` has where each pattern starts and how far it is known. `steps` leads one level back towards the
     sent symbols. Taking those from i to j is a test, whose threshold and variance are at [·, j, i].
+    `contexts` is room to look for conflicts in, and is empty where there can be none.
     """
 
     times: np.ndarray

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mlmray._kernels.compiler import kernel, routine, step
-from mlmray._kernels.completions import bound_completions
+from mlmray._kernels.completions import bound_completions, tail_over_chernoff
 from mlmray._kernels.conflicts import conflicts
 from mlmray._kernels.event_arrays import (
     FACTOR,
@@ -245,7 +245,7 @@ def search_events(
                         notes[now, FACTOR], allowed = 1.0, notes[now, LOG_ALLOWED]
                         # With ISI, the noise depends on whether the block allows the pattern.
                         sure = allowed * (not law.isi.size)
-                        enough = 2 * (sure - least + 3) if law.is_light else np.inf
+                        enough = 2 * (sure - least + 1) if law.is_light else np.inf
                         added = tighten(law, block, branch, stages, tests, now, is_closed, detour, enough)
                         work += (now - start) * (2 + block.reach) / 32 + branch.metrics.shape[1] / 128
                         work += added * (1 + ((now - start) * (own + 1)) ** 2 / 200)
@@ -261,7 +261,9 @@ def search_events(
                             work += 2 + len(law.chances) * (tries + (now - start) / 8) / 40
                         else:
                             work = np.inf
-                        bound = min(bound, notes[now, LOG_SHARE])
+                        bound, exponent = min(bound, notes[now, LOG_SHARE]), notes[now, SCORE] / 2
+                        if law.is_light:
+                            bound = min(bound, sure - exponent + tail_over_chernoff(law, exponent))
                     if work > budget:
                         return -1, unseen, largest, min(work, budget)
                     if bound <= least:

@@ -79,7 +79,7 @@ class Layout(NamedTuple):
     zeros: int
     marks: int  # a row for each level
     spare: int  # survivors
-    samples: int  # a ring for the sliding window
+    samples: int  # a row, or a ring for the sliding window
     groups: int
     stride: int
 
@@ -110,5 +110,6 @@ class Population(NamedTuple):
     gains: np.ndarray
     vacant: np.ndarray
     parents: np.ndarray
+    born: np.ndarray
     children: np.ndarray
     rows: np.ndarray

@@ -10,13 +10,14 @@ from mlmray._kernels.arrays import LANES
 from mlmray._kernels.compiler import kernel, step
 from mlmray._kernels.frame_arrays import FREE, KNOWN, SURVIVOR, Frames, Population, Workspace
 from mlmray._kernels.resampling import appraise, resample
-from mlmray._kernels.simd import if_less, load, store
+from mlmray._kernels.simd import WIDTH, if_less, load, store
 from mlmray._kernels.stream import receive, send
 from mlmray._kernels.survivors import (
     closed,
     extend,
     least_metric,
     load_word,
+    part_of_word,
     sent_data,
     sent_state,
     start,
@@ -40,13 +41,15 @@ def _search(
             place = sent_data(work, frames, base, now) << 1
             for read in range(len(framing.distances)):
                 store_word(work, marks + read * LANES, (framing.distances[read] >> place) & 3)
-        sample = receive(load(work, layout.zeros, LANES), work, stream, base, now)
-        extend(work, frames, source, target, sample, marks, True)
+        store(work, layout.samples, receive(work, stream, base, now))
+        extend(work, frames, source, target, layout.samples, marks, True)
         source, target = target, source
     least = least_metric(work, frames, source)
     for at in range(0, state_count(frames) * SURVIVOR, SURVIVOR):
         store(work, base + at, load(work, source + at, LANES) - least)
-        store_word(work, base + at + LANES, closed(load_word(work, source + at + LANES), framing.correctable))
+    for at in range(LANES, state_count(frames) * SURVIVOR, SURVIVOR):
+        for lane in range(at, at + LANES, WIDTH):
+            store_word(work, base + lane, closed(part_of_word(work, source + lane), framing.correctable))
 
 
 @kernel
@@ -94,7 +97,7 @@ def _decide(work: np.ndarray, frames: Frames, m: int, boundary: int, mask: int, 
     start(work, frames, source, before, 0.0 if boundary == FREE else np.inf)
     start(work, frames, target, before, 0.0)
     for now in range(first, time + 1):
-        sample = load(work, layout.samples + (now & mask) * LANES, LANES)
+        sample = layout.samples + (now & mask) * LANES
         if now < first + m:
             extend(work, frames, source, target, sample, layout.zeros, False)
         else:
@@ -117,7 +120,7 @@ def slide_over_frames(
     """Fill `words` by the sliding window, on a stream that starts long before the frame."""
     work, (stream, trellis, framing, layout) = space.work, frames
     base, top, mask = layout.groups, (1 << stream.bits) - 1, (layout.groups - layout.samples) // LANES - 1
-    zero, period = load(work, layout.zeros, LANES), stream.span * framing.interleave
+    period = stream.span * framing.interleave
     for level in range(top + 1):
         store_word(work, layout.marks + level * LANES, load_word(work, layout.zeros) + level)
     for done in range(0, len(words), LANES):
@@ -126,7 +129,7 @@ def slide_over_frames(
             send(state, space, stream, 0, base, time)
             place = time - stream.warm_up
             if place >= -2 * m - trellis.memory - 1:
-                store(work, layout.samples + (time & mask) * LANES, receive(zero, work, stream, base, time))
+                store(work, layout.samples + (time & mask) * LANES, receive(work, stream, base, time))
             counted = place >= 0 and place % period < stream.span
             if counted or (framing.precoding and place >= -1 and (place + 1) % period == 0):
                 level = _decide(work, frames, m, boundary, mask, time)

@@ -79,7 +79,8 @@ def _best_move(
     law: Law, block: Block, branch: Branch, stages: Stages, now: int
 ) -> tuple[int, int, float, float]:
     """Where one winner has an error, the sent symbol leaves room for another to move that way too, and it
-    beats that candidate as well. Returns the stage or else −1, position, u and threshold of the best such test.
+    beats that candidate as well. Returns the best such test's stage or else −1, its position, u and
+    threshold.
     """
     notes, own, top = branch.notes[now], len(stages.times) - 1, len(law.amplitudes) - 1
     shifts, scale = branch.shifts[int(notes[OWNER])], notes[THRESHOLD] / notes[VARIANCE]
@@ -108,7 +109,7 @@ def _best_move(
 
 @routine
 def _solve(tests: Combination, count: int) -> int:
-    """Lawson and Hanson's inner loop: the best tilts of the `count` active tests. Returns how many keep one."""
+    """Lawson and Hanson's inner loop: the best tilts of the `count` active tests, and how many keep one."""
     active, factor, solution, tilts = tests.active, tests.factor, tests.solution, tests.tilts
     while True:
         for a in range(count):

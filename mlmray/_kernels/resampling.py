@@ -9,9 +9,20 @@ import numpy as np
 from mlmray._kernels.arrays import LANES
 from mlmray._kernels.compiler import step
 from mlmray._kernels.frame_arrays import MOST_OCTAVES, SURVIVOR, Frames, Population, Ring, Workspace
-from mlmray._kernels.simd import convert, fma, lanes_below, load, maximum, reinterpret, store, trailing_zeros
+from mlmray._kernels.simd import (
+    WIDTH,
+    convert,
+    filled,
+    fma,
+    lanes_below,
+    load,
+    maximum,
+    reinterpret,
+    store,
+    trailing_zeros,
+)
 from mlmray._kernels.stream import ring_row
-from mlmray._kernels.survivors import load_word, state_count, wrong_symbols
+from mlmray._kernels.survivors import part_of_word, state_count, wrong_symbols
 
 
 @step
@@ -28,17 +39,17 @@ def appraise(work: np.ndarray, frames: Frames, population: Population, group: in
 
     Each row of `gains` adds a group's gains in worth to the row before it.
     """
-    zero = load(work, frames.layout.zeros, LANES)
-    tilted = plain = convert(zero, np.float64)
-    for at in range(base, base + state_count(frames) * SURVIVOR, SURVIVOR):
-        octaves = zero - load(work, at, LANES)
-        wrong = convert(wrong_symbols(load_word(work, at + LANES)), np.float32)
-        tilted = tilted + _power_of_two(fma(wrong, population.tilt, octaves))
-        plain = plain + _power_of_two(octaves)
-    worth, at = tilted / plain, group * LANES
-    gain = worth / load(population.worths, at, LANES)
-    store(population.worths, at, worth)
-    store(population.gains, at + LANES, load(population.gains, at, LANES) + gain)
+    for lane in range(0, LANES, WIDTH):
+        tilted = plain = filled(0, population.worths.dtype, WIDTH)
+        for at in range(base + lane, base + state_count(frames) * SURVIVOR, SURVIVOR):
+            octaves = 0 - load(work, at, WIDTH)
+            wrong = convert(wrong_symbols(part_of_word(work, at + LANES)), np.float32)
+            tilted = tilted + _power_of_two(fma(wrong, population.tilt, octaves))
+            plain = plain + _power_of_two(octaves)
+        worth, at = tilted / plain, group * LANES + lane
+        gain = worth / load(population.worths, at, WIDTH)
+        store(population.worths, at, worth)
+        store(population.gains, at + LANES, load(population.gains, at, WIDTH) + gain)
 
 
 @step
@@ -70,24 +81,30 @@ def resample(space: Workspace, frames: Frames, population: Population, time: int
     for lane in range(LANES):
         gains[size + LANES + lane] = total
         total += gains[size + lane]
-    earlier_lanes, scale = load(gains, size + LANES, LANES), size / total
+    scale = size / total
     # Kept off 0 and 1 by more than rounding, so that the children number exactly `size`.
     uniform = min(max(uniform, 1e-9), 1 - 1e-9)
 
     vacancies = births = 0
-    born = convert(fma(earlier_lanes, scale, uniform), np.int32)
+    born, children = population.born, population.children
+    store(born, 0, convert(fma(load(gains, size + LANES, LANES), scale, uniform), np.int32))
     for at in range(0, size, LANES):
-        so_far = convert(fma(load(gains, at + LANES, LANES) + earlier_lanes, scale, uniform), np.int32)
-        children, born = reinterpret(so_far - born, np.uint32), so_far
-        store(population.children, 0, children)
-        childless, several = lanes_below(children, 1), ~lanes_below(children, 2)
+        for lane in range(0, LANES, WIDTH):
+            gained = load(gains, at + LANES + lane, WIDTH) + load(gains, size + LANES + lane, WIDTH)
+            so_far = convert(fma(gained, scale, uniform), np.int32)
+            store(children, lane, so_far - load(born, lane, WIDTH))
+            store(born, lane, so_far)
+        childless, several = (
+            lanes_below(load(children, 0, LANES), 1),
+            ~lanes_below(load(children, 0, LANES), 2),
+        )
         while childless:
             population.vacant[np.uintp(vacancies)] = at + trailing_zeros(childless)
             vacancies += 1
             childless &= childless - np.uint64(1)
         while several:
             lane = trailing_zeros(several)
-            for _ in range(np.intp(population.children[np.uintp(lane)]) - 1):
+            for _ in range(children[np.uintp(lane)] - 1):
                 population.parents[np.uintp(births)] = at + lane
                 births += 1
             several &= several - np.uint64(1)

@@ -10,7 +10,7 @@ from mlmray._kernels.arrays import LANES
 from mlmray._kernels.compiler import step
 from mlmray._kernels.frame_arrays import Ring, Stream, Workspace
 from mlmray._kernels.random import fill_normals, fill_words
-from mlmray._kernels.simd import convert, fma, load, reinterpret, store
+from mlmray._kernels.simd import convert, filled, fma, load, reinterpret, store
 
 # Added to a small integer, it leaves that integer in the float's lowest bits.
 _INTEGER_SHIFTER = 2**23
@@ -63,10 +63,10 @@ def _filtered(total: Any, work: np.ndarray, ring: Ring, base: int, time: int) ->
 
 
 @step
-def receive(zero: Any, work: np.ndarray, stream: Stream, base: int, time: int) -> Any:
+def receive(work: np.ndarray, stream: Stream, base: int, time: int) -> Any:
     """The equaliser's output, once the symbol of this time is sent."""
-    noise = _filtered(_filtered(zero, work, stream.noise, base, time), work, stream.jitter, base, time)
-    return noise + _filtered(zero, work, stream.symbols, base, time)
+    noise = _filtered(filled(0, work.dtype, LANES), work, stream.noise, base, time)
+    return _filtered(_filtered(noise, work, stream.jitter, base, time), work, stream.symbols, base, time)
 
 
 @step

@@ -15,9 +15,15 @@ from mlmray._kernels.frame_arrays import (
     SYMBOLS_MASK,
     SYMBOLS_SHIFT,
     Frames,
+    Trellis,
 )
-from mlmray._kernels.simd import fma, if_less, load, minimum, reinterpret, store, where_equal
+from mlmray._kernels.simd import WIDTH, fma, if_less, load, minimum, reinterpret, store, where_equal
 from mlmray._kernels.stream import sent_level
+
+
+@step
+def part_of_word(work: np.ndarray, at: int) -> Any:
+    return reinterpret(load(work, at, WIDTH), np.uint32)
 
 
 @step
@@ -71,28 +77,56 @@ def least_metric(work: np.ndarray, frames: Frames, at: int) -> Any:
 
 
 @step
-def extend(
-    work: np.ndarray, frames: Frames, source: int, target: int, sample: Any, marks: int, carry: bool
+def _select(
+    work: np.ndarray,
+    trellis: Trellis,
+    bits: int,
+    source: int,
+    target: int,
+    samples: int,
+    marks: int,
+    carry: bool,
+    precoded: bool,
 ) -> None:
-    """Add, compare and select. With `carry` the words follow, and each branch adds its row of `marks`."""
-    bits, outputs, labels = frames.stream.bits, frames.trellis.outputs, frames.trellis.labels
-    apart = (state_count(frames) >> bits) * SURVIVOR
-    for state in range(state_count(frames)):
-        at, first = source + (state >> bits) * SURVIVOR, state << bits
-        miss = sample - outputs[np.uintp(first)]
-        best = fma(miss, miss, load(work, at, LANES))
-        word = load_word(work, at + LANES) + load_word(work, marks + labels[np.uintp(first)])
-        for branch in range(first + 1, first + (1 << bits)):
-            at += apart
-            miss = sample - outputs[np.uintp(branch)]
-            metric = fma(miss, miss, load(work, at, LANES))
+    outputs, labels, states = trellis.outputs, trellis.labels, len(trellis.outputs) >> bits
+    apart = (states >> bits) * SURVIVOR
+    for lane in range(0, LANES, WIDTH):
+        sample = load(work, samples + lane, WIDTH)
+        for state in range(states):
+            at, first = source + lane + (state >> bits) * SURVIVOR, state << bits
+            miss, word = sample - outputs[np.uintp(first)], part_of_word(work, at + LANES)
+            # Metrics are not negative, so they compare as integers, for which processors have more units.
+            best = reinterpret(fma(miss, miss, load(work, at, WIDTH)), np.int32)
+            if precoded:
+                word = word + part_of_word(work, marks + lane + labels[np.uintp(first)])
+            for oldest in range(1, 1 << bits):
+                at += apart
+                miss, other = sample - outputs[np.uintp(first + oldest)], part_of_word(work, at + LANES)
+                metric = reinterpret(fma(miss, miss, load(work, at, WIDTH)), np.int32)
+                if precoded:
+                    other = other + part_of_word(work, marks + lane + labels[np.uintp(first + oldest)])
+                best, word = minimum(metric, best), if_less(metric, best, other, word)
+            store(work, target + lane + state * SURVIVOR, reinterpret(best, np.float32))
             if carry:
-                other = load_word(work, at + LANES) + load_word(work, marks + labels[np.uintp(branch)])
-                word = if_less(metric, best, other, word)
-            best = minimum(metric, best)
-        store(work, target + state * SURVIVOR, best)
-        if carry:
-            store_word(work, target + state * SURVIVOR + LANES, word)
+                if not precoded:
+                    word = word + part_of_word(work, marks + lane + labels[np.uintp(first)])
+                store_word(work, target + lane + state * SURVIVOR + LANES, word)
+
+
+@step
+def extend(
+    work: np.ndarray, frames: Frames, source: int, target: int, samples: int, marks: int, carry: bool
+) -> None:
+    """Add, compare and select, for the row `samples`. With `carry` the words follow, and each branch adds
+    its row of `marks`. Only precoding gives the branches into one state different rows."""
+    trellis, bits, precoded = frames.trellis, frames.stream.bits, frames.framing.precoding != 0
+    # Constants let the compiler unroll the commonest cases.
+    if bits == 2 and precoded:
+        _select(work, trellis, np.intp(2), source, target, samples, marks, carry, np.bool_(True))
+    elif bits == 2:
+        _select(work, trellis, np.intp(2), source, target, samples, marks, carry, np.bool_(False))
+    else:
+        _select(work, trellis, bits, source, target, samples, marks, carry, precoded)
 
 
 @step

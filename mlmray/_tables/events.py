@@ -33,7 +33,11 @@ from mlmray._tables.window import Window, unit_sigma2
 # The tilts that bound an event's completions, times the noise's worst variance. A half is best for long ones.
 _TAIL_TILTS = np.array([0.08, 0.2, 0.35, 0.5])
 _MOST_ENDINGS, _MOST_SURVIVORS = 2**25, 2**21
-# Instants are neighbours up to this much beyond the target's reach, and their winners are known this much further.
+# The tail of a weighted sum of fair signs, as uncoded ISI is, is at most this many times that of a normal
+# with its variance (Pinelis, 2007).
+_SIGNS_OVER_NORMAL = 3.22
+# Instants are neighbours up to the first beyond the target's reach. Their winners are known the second
+# further back.
 _NEIGHBOURS, _PADDING = 3, 2
 
 
@@ -77,6 +81,7 @@ class EventTables:
         moves, chances = zip(*_moves(point, times), strict=True)
         states = 1 + max(int(each[:, 1].max()) for each in moves)
         counts = np.concatenate([np.bincount(each[:, 0], minlength=states) for each in moves])
+        is_light = not (jitter.size or (isi.size and point.code.constrains))
         self.law = Law(
             states=states,
             starts=np.append(0, np.cumsum(counts)),
@@ -87,7 +92,9 @@ class EventTables:
             jitter=jitter,
             background=background,
             average=average,
-            is_light=not (jitter.size or (isi.size and point.code.constrains)),
+            is_light=is_light,
+            log_tail_excess=math.log(_SIGNS_OVER_NORMAL if is_light else math.inf) if isi.size else 0.0,
+            log_levels=math.log(point.levels),
             most_gain=float(np.trace(average) / (np.trace(background) + 1e-3 * np.trace(average) + 1e-300)),
         )
         self.tilted = Tilted(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mlmray._kernels.arrays import LANES
+from mlmray._kernels.arrays import LANES, aligned
 from mlmray._kernels.frame_arrays import (
     SURVIVOR,
     Frames,
@@ -78,24 +78,17 @@ def with_more_noise(frames: Frames, factor: float) -> Frames:
     return frames._replace(stream=stream._replace(symbols=symbols), trellis=trellis)
 
 
-def _aligned(size: int) -> np.ndarray:
-    """Zeros that start on a cache line."""
-    spare = np.zeros(size + 16, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][:size]
-
-
 def new_workspace(frames: Frames, size: int) -> Workspace:
     """For so many frames at once."""
     groups, order = size // LANES, len(frames.stream.predictors) - 1
-    half_words = _aligned(2 * frames.stream.span * LANES).view(np.uint32)
+    half_words = aligned(2 * frames.stream.span * LANES, np.uint32)
     past = np.zeros((groups, order and 1 << (order - 1).bit_length(), LANES))
-    work = _aligned(frames.layout.groups + groups * frames.layout.stride)
+    work = aligned(frames.layout.groups + groups * frames.layout.stride, np.float32)
     return Workspace(work, half_words.view(np.uint64), half_words, past)
 
 
 def new_population(frames: Frames, size: int, tilt: float, uniforms: np.ndarray) -> Population:
-    vacant, parents, children = (np.zeros(count, np.uint32) for count in (size, size, LANES))
-    rows = np.arange(0, frames.layout.stride, LANES)
-    return Population(
-        tilt, uniforms, np.ones(size), np.zeros(size + 2 * LANES), vacant, parents, children, rows
-    )
+    vacant, parents, born, children = *np.zeros((2, size), np.uint32), *np.zeros((2, LANES), np.int32)
+    gains, rows = aligned(size + 2 * LANES, np.float64), np.arange(0, frames.layout.stride, LANES)
+    (worths := aligned(size, np.float64)).fill(1)
+    return Population(tilt, uniforms, worths, gains, vacant, parents, born, children, rows)

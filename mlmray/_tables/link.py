@@ -18,6 +18,7 @@ from mlmray._kernels.arrays import (
     NoiseRows,
     Scratch,
     Sums,
+    aligned,
 )
 from mlmray._model.point import Point
 from mlmray._tables.decomposition import fixed_symbols, normals_needed
@@ -70,13 +71,6 @@ class LinkTables:
         )
         error = score_error(self.window, trellis, arithmetic.limits, headroom * sigma, scale)
         return path._replace(detector=detector), gain * error
-
-
-def _aligned(size: int, dtype: type[np.generic]) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    raw = np.zeros(size * np.dtype(dtype).itemsize + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + len(raw) - 64].view(dtype)
 
 
 def stacked(matrices: np.ndarray) -> np.ndarray:
@@ -165,8 +159,8 @@ def _arithmetic(
         scale=1.0,
         gain=1.0,
     )
-    metrics = _aligned(trellis.size, np.int32 if real is np.float32 else np.int64)
-    path = Datapath(_aligned(normals_at + LANES * normals, real), metrics, noise, detector)
+    metrics = aligned(trellis.size, np.int32 if real is np.float32 else np.int64)
+    path = Datapath(aligned(normals_at + LANES * normals, real), metrics, noise, detector)
     return Arithmetic(path, field_limits(window, matrix, None if per_block else used, isi, real))
 
 
@@ -189,7 +183,7 @@ def build_link(point: Point, per_block: bool) -> LinkTables:
     )
 
     # Enough for half a word a normal or coded symbol, or three words a row of independent symbols.
-    words = _aligned(
+    words = aligned(
         max(3 * symbols, LANES // 2 * (single.path.noise.normals + 1)) + 2 * GENERATORS, np.uint64
     )
     scratch = Scratch(
@@ -197,7 +191,7 @@ def build_link(point: Point, per_block: bool) -> LinkTables:
         words=words,
         half_words=words.view(np.uint32),
         occupied=np.zeros(chain_states(point.code), np.uint64),
-        cells=_aligned(LANES * len(point.times), np.uint32),
+        cells=aligned(LANES * len(point.times), np.uint32),
         slots=np.zeros(len(point.times), np.uint32),
     )
     return LinkTables(window, shared, trellis, single, double, whole, folded, scratch)
