@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import os
 import time
 import warnings
-from collections import Counter
 from itertools import count
 from typing import Any
 
@@ -17,8 +17,7 @@ from mlmray._model.channel import NAMED_CHANNELS
 from mlmray._model.grid import Grid
 from mlmray._model.tally import layout_for
 from mlmray._samplers.cache import Cache
-from mlmray._samplers.counter import Counter as Counting
-from mlmray._samplers.counter import cached_link
+from mlmray._samplers.counter import Counter, cached_link
 from mlmray._samplers.event_list import deepen
 from mlmray._samplers.proposals import ListedEvents
 from mlmray._spec import load_sweep
@@ -80,7 +79,7 @@ def snr_near_1e_4(sweep: dict[str, Any]) -> float | None:
     def is_common(snr_db: float) -> bool:
         point = load_sweep(sweep | {"model": sweep["model"] | {"snr_db": snr_db}}).point(0)
         layout = layout_for(Grid((0.0,), (0.0,), (0.0,)), len(point.times))
-        counter, rng = Counting(point, layout, False, Cache()), np.random.default_rng(0)
+        counter, rng = Counter(point, layout, False, Cache()), np.random.default_rng(0)
         return any(layout.errors(counter.run(draws, rng)) > 10 for draws in (2_000, 100_000))
 
     low, high = 0.0, 48.0
@@ -137,7 +136,7 @@ def compare() -> None:
         "Core-seconds",
     )
     warnings.simplefilter("ignore")
-    outcomes, seconds, agreed, telling = Counter[str](), [], 0, 0
+    outcomes, seconds, agreed, telling = collections.Counter(), [], 0, 0
     for seed in count(FIRST_SEED):
         sweep = random_model(seed)
         if (snr_db := snr_near_1e_4(sweep)) is None:

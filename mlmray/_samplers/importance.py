@@ -29,6 +29,8 @@ from mlmray._statistics.stopping import DEFAULT_FLOOR
 
 # A batch's sums are rounded to this unit, so that batches add up exactly.
 WEIGHT_UNIT = 2.0**-18
+# A saved recipe gives its list only to the same search. Raise this with any change to what it finds.
+_SEARCH_VERSION = 2
 _FIRST_BATCH, _SMALLEST_BATCH = 1024, 128
 # A weight can be off by a millionth, and so can the limit on it.
 _WEIGHT_SLACK = 2e-6
@@ -65,11 +67,14 @@ class ImportanceSampling(Sampler):
             if choice.proposal:
                 settings[part] = _settings(choice)
                 cache.keep(("proposal", point.key, str(choice.recipe)), choice.proposal)
-        return settings | {"relative": sweep.stop.relative, "floor": sweep.stop.floor or DEFAULT_FLOOR}
+        rule = {"relative": sweep.stop.relative, "floor": sweep.stop.floor or DEFAULT_FLOOR}
+        return settings | rule | {"search": _SEARCH_VERSION}
 
     def can_continue(self, sample: Sample) -> bool:
-        """Not under a tighter rule for which its list is too short."""
+        """Not with another search, or under a tighter rule for which its list is too short."""
         stop, saved = self.sweep.stop, sample.settings
+        if saved.get("search") != _SEARCH_VERSION:
+            return False
         relative, floor = stop.relative or 1, stop.floor or DEFAULT_FLOOR
         if (relative >= saved["relative"] and floor >= saved["floor"]) or not sample.draws:
             return bool(sample.draws)

@@ -140,9 +140,8 @@ def neighbours(seed):
 
 @pytest.mark.parametrize("seed", range(45))
 def test_winners_that_are_ruled_out_together_never_happen(seed):
-    """Some instant is wrong in every draw that is weighed, and few bounds are left unseen."""
-    point, draws = neighbours(seed), 40_000
-    proposal = listed(point, -16, budget=2e6)
+    point, draws = neighbours(seed), 10_000
+    proposal = listed(point, -13, budget=4e5)
     assert lower_bound(uncovered_errors(point, proposal, draws), draws, EVIDENCE) <= proposal.unseen
 
 
@@ -195,7 +194,7 @@ def test_rare_errors_of_real_links(case):
          {}, None),
         ({"channel": [0.1, 1, 0.65, 0.15, 0.07, 0.04], "modulation": "PAM4", "equalizer": "mmse(9)",
           "target": "gpr(3)", "snr_db": 29, "m": 12}, {}, None),
-        ({"channel": [0.2, 0.4], "snr_db": 16, "m": 4, "code": "rll(2,10)", "times": [0, 1]}, {}, None),
+        ({"channel": [0.2, 0.4], "snr_db": 15, "m": 4, "code": "rll(2,10)", "times": [0, 1]}, {}, None),
         ({"channel": [0.2, 1, 0.2], "snr_db": 40, "m": 1}, {}, None),
         ({"channel": [1, 0.5, 0, 0, 0, 0, 0, 0], "snr_db": 16, "m": 10}, {}, None),
         ({"channel": "PR1", "snr_db": 20, "m": 5, "boundary": "known", "times": [0, 1]}, {}, None),

@@ -20,7 +20,7 @@ def test_the_interval_solves_hoeffdings_equation(trials, evidence):
             rest = (1 - mean) * (np.log1p(-mean) - np.log1p(-np.exp(log_p))) if mean < 1 else 0
             return mean * (np.log(mean) - log_p) + rest - evidence / trials
 
-        return np.exp(brentq(excess, -700, np.log(mean), xtol=1e-15)) if total else 0.0
+        return np.exp(brentq(excess, -700, np.log(mean), xtol=1e-15, maxiter=1000)) if total else 0.0
 
     for total in {0, 1, min(30, trials), trials // 100, trials // 2, trials}:
         found = interval(total, trials, evidence)
