@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -194,12 +195,12 @@ def search_events(
     Returns how many, or −1 if the budget or the room ran out; the shares of the others, over exp(least);
     the log of the largest of those; and the work done.
     """
-    count, unseen, largest, work = np.intp(0), 0.0, -np.inf, 0.0
+    count: Any = np.intp(0)  # As a plain 0, it would have its callees compiled a second time.
+    unseen, largest, work = 0.0, -np.inf, 0.0
     top, notes, hope, own = len(law.amplitudes) - 1, branch.notes, -law.most_gain / 2, len(stages.times) - 1
     # The next instant's search must know this winner near the centre.
-    first_merge = min(block.centre + 2 * (block.reach + block.margin), block.last) * bool(
-        len(paths) * block.margin
-    )
+    first_merge = min(block.centre + 2 * (block.reach + block.margin), block.last)
+    first_merge *= len(paths) > 0 and block.margin > 0
     for event in range(len(bases.threshold)):
         _replay(law, block, branch, stages, base_paths[event])
         _load_base(law, block, tails, bases, event, branch, base)
@@ -267,11 +268,8 @@ def search_events(
                     if work > budget:
                         return -1, unseen, largest, min(work, budget)
                     if bound <= least:
-                        notes[now, UNSEEN], keep, largest = (
-                            math.exp(bound - least),
-                            False,
-                            max(largest, bound),
-                        )
+                        notes[now, UNSEEN], keep = math.exp(bound - least), False
+                        largest = max(largest, bound)
                     elif not keep:
                         now += 1
                         branch.option[now] = -1
@@ -283,10 +281,8 @@ def search_events(
                     if len(paths):
                         _write_path(branch, base_paths[event], start, now, paths[count])
                     count += 1
-                    notes[now, LISTED], notes[now, UNSEEN] = (
-                        math.exp(min(notes[now, LOG_SHARE] - least, 700)),
-                        0,
-                    )
+                    notes[now, LISTED] = math.exp(min(notes[now, LOG_SHARE] - least, 700))
+                    notes[now, UNSEEN] = 0
                 if now > root:
                     notes[now - 1, LISTED] += notes[now, LISTED]
                     notes[now - 1, UNSEEN] += notes[now, UNSEEN]

@@ -22,7 +22,7 @@ overload: Any = extending.overload
 
 
 def _registers_are_wide() -> bool:
-    features = config.CPU_FEATURES
+    features = vars(config)["CPU_FEATURES"]
     return "+avx512f" in (binding.get_host_cpu_features().flatten() if features is None else features)
 
 

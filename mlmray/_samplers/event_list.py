@@ -2,8 +2,8 @@
 
 In an error, the detector's winner differs from the sent block in a pattern that covers the centre. The
 patterns form a tree, symbol by symbol from their first error. Each node has two bounds on the chance that
-the winner's pattern begins so: its best test, which is exact for any noise, and the sum over its
-completions, which is tight for white noise. A node whose bound is under a threshold is dropped, and its
+the winner's pattern begins so: the best sum of its tests, which is exact for any noise, and the sum over
+its completions, which is tight for white noise. A node whose bound is under a threshold is dropped, and its
 bound is kept as unseen. So no event is left out, however long. The threshold falls until what is unseen is
 a tiny part of what is listed.
 
@@ -19,7 +19,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlmray._kernels.event_arrays import ONES, Events
-from mlmray._tables.events import EventTables, empty_events, joined, mirrored
+from mlmray._tables.event_lists import empty_events, joined, mirrored
+from mlmray._tables.events import EventTables
 
 # A unit of the search's work takes about this long.
 _SECONDS_A_UNIT = 3.5e-7

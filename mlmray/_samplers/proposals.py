@@ -19,7 +19,8 @@ from mlmray._samplers.counter import cached_link
 from mlmray._samplers.edges.proposal import Tilts, build_proposal
 from mlmray._samplers.event_list import EventList
 from mlmray._samplers.seeds import lane_states
-from mlmray._tables.events import EventTables, allowed_levels, by_share
+from mlmray._tables.event_lists import allowed_levels, by_share
+from mlmray._tables.events import EventTables
 from mlmray._tables.ties import find_ties
 from mlmray._tables.window import unit_sigma2
 

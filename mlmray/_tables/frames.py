@@ -88,7 +88,7 @@ def new_workspace(frames: Frames, size: int) -> Workspace:
 
 
 def new_population(frames: Frames, size: int, tilt: float, uniforms: np.ndarray) -> Population:
-    vacant, parents, born, children = *np.zeros((2, size), np.uint32), *np.zeros((2, LANES), np.int32)
+    (vacant, parents), (born, children) = np.zeros((2, size), np.uint32), np.zeros((2, LANES), np.int32)
     gains, rows = aligned(size + 2 * LANES, np.float64), np.arange(0, frames.layout.stride, LANES)
     (worths := aligned(size, np.float64)).fill(1)
     return Population(tilt, uniforms, worths, gains, vacant, parents, born, children, rows)

@@ -18,7 +18,8 @@ from mlmray._samplers.event_list import deepen, list_events
 from mlmray._samplers.proposals import GraphOfEvents, ListedEvents
 from mlmray._spec import load_sweep
 from mlmray._statistics.bounds import evidence_for, lower_bound, upper_bound
-from mlmray._tables.events import EventTables, allowed_levels, empty_events, joined
+from mlmray._tables.event_lists import allowed_levels, empty_events, joined
+from mlmray._tables.events import EventTables
 from tests.helpers import ROOT
 from tests.reference.models import random_link, random_point
 

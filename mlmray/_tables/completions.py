@@ -1,0 +1,81 @@
+"""The tables that bound all the ways to complete an error pattern."""
+
+from __future__ import annotations
+
+import math
+from itertools import product
+
+import numpy as np
+
+from mlmray._kernels.event_arrays import Block, Law, Tails
+from mlmray._tables.window import Window
+
+# The tilts, times the noise's worst variance. A half is best for long events.
+_TILTS = np.array([0.08, 0.2, 0.35, 0.5])
+_MOST_ENDINGS = 2**25
+
+
+def build_tails(
+    window: Window, law: Law, block: Block, worst: np.ndarray | None, other: Tails | None
+) -> Tails:
+    """`worst` is a covariance that bounds the noise's tails, if any does. `other` is another instant's."""
+    searched, levels, shares = window.searched, window.point.levels, _TILTS[: 0 if worst is None else None]
+    margin, count, rows = searched.start, len(searched), block.rows[searched]
+    # The ridge gives a singular Gram matrix a factor too, and its worth is added back below.
+    ridge = 1e-3 * window.step**2 / count
+    gram = window.gram[margin : searched.stop, margin : searched.stop] + ridge * np.eye(count)
+    causal = np.linalg.cholesky(gram[::-1, ::-1])[::-1, ::-1].T
+    worst = law.average if worst is None else worst
+    crosstalk = np.linalg.solve(causal.T, worst[rows])
+    variance = 1.001 * np.linalg.eigvalsh(np.linalg.solve(causal.T, crosstalk[:, rows].T))[-1] + 1e-60
+    tilts = shares / variance
+    if other and len(tilts) and 0.999 < other.tilts[0] / tilts[0] < 1.0005:
+        tilts, rates, ends = other.tilts, other.rates, other.ends  # Stationary noise: the same again.
+    else:
+        rates = tilts * (1 - tilts * variance) / 2
+        ends = _endings(window, law, block, tilts, rates)
+
+    # A position's errors put its output on a lattice, and a Gaussian's sum over that is largest centred.
+    exponents = np.multiply.outer(rates, (window.step * causal.diagonal()) ** 2)
+    sums = 1 + 2 * np.exp(-np.multiply.outer(exponents, np.arange(1, levels + 1) ** 2)).sum(axis=-1)
+    logs = np.pad(np.log(np.minimum(sums, 2 * levels - 1)), ((0, 0), (margin, margin)))
+    rests = np.cumsum(logs[:, ::-1], axis=1)[:, ::-1] - logs
+    return Tails(
+        whitened=np.ascontiguousarray(np.pad(causal, margin)),
+        crosstalk=np.ascontiguousarray(np.pad(crosstalk, ((margin, margin), (0, 0)))),
+        worst=worst,
+        tilts=tilts,
+        rates=rates,
+        rests=np.ascontiguousarray(rests + tilts[:, None] * (2 * ridge * count + _edge_gain(window))),
+        ends=ends,
+    )
+
+
+def _endings(window: Window, law: Law, block: Block, tilts: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    from mlmray._kernels.completions import sum_endings
+
+    point, levels = window.point, window.point.levels
+    kinds = (2, len(tilts)) if point.boundary == "ones" else (1, min(len(tilts), 1))
+    shape = (*kinds, window.length, (2 * levels - 1) ** window.reach)
+    if not window.reach or math.prod(shape) > _MOST_ENDINGS:
+        return np.zeros((0, 0, 0, 0), np.float32)
+    log_chances = np.zeros((2, 2 * levels - 1))
+    if not (law.isi.size or point.code.constrains):
+        errors = np.arange(1 - levels, levels)
+        log_chances[:, errors] = np.log([1 - np.abs(errors) / levels, np.full(len(errors), 1 / levels)])
+    ends = np.empty(shape, np.float32)
+    for past_edge, k in np.ndindex(kinds):
+        arguments = log_chances, tilts[-1 - k], rates[-1 - k], bool(past_edge)
+        sum_endings(block, *arguments, ends[past_edge, k])
+    # The search does not keep track of the gain of a boundary on the right.
+    ends[:, :, window.searched.stop :] = np.inf
+    return ends
+
+
+def _edge_gain(window: Window) -> float:
+    """The most that errors gain by fitting a wrong boundary on the right."""
+    searched = window.searched
+    if window.point.boundary != "ones" or not searched.start:
+        return 0.0
+    misfits = np.array(list(product((0, 2), repeat=searched.start)))
+    return float(2 * np.abs(misfits @ window.gram[searched.stop :, searched]).sum(axis=1).max())
