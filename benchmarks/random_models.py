@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import collections
+import itertools
 import os
 import time
 import warnings
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -95,10 +95,13 @@ def by_events(sweep: dict[str, Any], snr_db: float) -> tuple[float, float, float
     """Importance sampling's value and bounds, even where the product would rather count."""
     point, cache = load_sweep(sweep | {"model": sweep["model"] | {"snr_db": snr_db}}).point(0), Cache()
     link = cached_link(point, False, cache)
-    tables, found = EventTables(point, link.window, link.shared), None
-    for found, _ in deepen(tables, [[0]], 1.5, None):
-        if found.unseen < 1e-5:
-            break
+    tables, lists = EventTables(point, link.window, link.shared), []
+    for count in {1, len(point.times)}:
+        for found, _ in deepen(tables, [range(count)], 1.5, None):
+            lists.append(found)
+            if found.unseen < 1e-5:
+                break
+    found = min(lists, key=lambda found: found.unseen + found.total / 300, default=None)
     if found is None:
         return 0, 0, 1
     soft, weights = (proposal := ListedEvents(point, cache, tables, found)).draw(
@@ -137,7 +140,7 @@ def compare() -> None:
     )
     warnings.simplefilter("ignore")
     outcomes, seconds, agreed, telling = collections.Counter(), [], 0, 0
-    for seed in count(FIRST_SEED):
+    for seed in itertools.count(FIRST_SEED):
         sweep = random_model(seed)
         if (snr_db := snr_near_1e_4(sweep)) is None:
             continue

@@ -74,36 +74,43 @@ def _best_test(
     return best
 
 
-@step
-def _best_move(
+@routine
+def _best_swap(
     law: Law, block: Block, branch: Branch, stages: Stages, now: int
-) -> tuple[int, int, float, float]:
-    """Where one winner has an error, the sent symbol leaves room for another to move that way too, and it
-    beats that candidate as well. Returns the best such test's stage or else −1, its position, u and
-    threshold.
-    """
-    notes, own, top = branch.notes[now], len(stages.times) - 1, len(law.amplitudes) - 1
+) -> tuple[int, int, int, float]:
+    """Without a code, a winner also beats the candidate that is one level nearer to another window's winner
+    on some stretch. Returns the best such test's stage or else −1, its stretch and its threshold, and leaves
+    its u in `branch.detour`."""
+    notes, own, gram, reach = branch.notes[now], len(stages.times) - 1, block.gram, block.reach
     shifts, scale = branch.shifts[int(notes[OWNER])], notes[THRESHOLD] / notes[VARIANCE]
-    unit, most, best = 2 / top, notes[SCORE] + _LEAST_GAIN, (-1, 0, 0.0, 0.0)
-    for stage in range(own + 1):
-        (first, last), offset = known_range(block, stages, stage), stages.times[own] - stages.times[stage]
-        end = last if last == len(block.gram) - 1 else last - block.reach
-        for at in range(max(first + block.reach, block.first), min(end, block.last) + 1):
-            if not stages.spans[own, 0] - block.reach <= at - offset <= now or at < offset:
-                continue
-            levels = branch.base_levels[block.symbols[at - offset]]
-            if at - offset >= stages.spans[own, 0]:
-                levels &= branch.levels[at - offset]
-            error, row, field = round(error_of(stages, stage, at) / unit), stages.rows[stage, at], 0.0
-            for other in range(max(at - block.reach, 0), min(at + block.reach, last) + 1):
-                field += block.gram[at, other] * error_of(stages, stage, other)
-            for rail, u in ((top - error, -unit), (-error, unit)):
-                threshold = u * field - u * u * block.gram[at, at] / 2 - MARGIN
-                if 0 <= rail <= top and not levels >> rail & 1 and threshold > scale * u * shifts[row]:
-                    variance = u * u * law.average[row, row] + 1e-60
-                    score = _joint_score(notes, threshold, variance, u * shifts[row])
+    u, pulls, most, best = branch.spare[1], branch.spare[2], notes[SCORE] + _LEAST_GAIN, (-1, 0, 0, 0.0)
+    for pair in range(2 * own):
+        stage, other = (own, pair) if pair < own else (pair - own, own)
+        (first, last), (other_first, other_last) = (
+            known_range(block, stages, stage),
+            known_range(block, stages, other),
+        )
+        offset, rows = stages.times[stage] - stages.times[other], stages.rows[stage]
+        begin = max(first + reach, block.first, other_first - offset, -offset)
+        end = min(last if last == len(gram) - 1 else last - reach, block.last, other_last - offset)
+        for j in range(begin, end + 1):
+            u[j] = np.sign(error_of(stages, stage, j) - error_of(stages, other, j + offset))
+            u[j] *= law.amplitudes[1] - law.amplitudes[0]
+            pulls[j], threshold, variance, covariance = 0.0, -MARGIN, 1e-60, 0.0
+            for k in range(max(j - reach, 0), min(j + reach, last) + 1):
+                pulls[j] += u[j] * gram[j, k] * error_of(stages, stage, k)
+            for i in range(j, begin - 1 if u[j] else j, -1):
+                for k in range(i, j + 1 if u[i] else i):
+                    twice = u[i] * u[k] * (1 if k == i else 2)
+                    threshold -= twice * gram[i, k] / 2
+                    variance += twice * law.average[rows[i], rows[k]]
+                threshold, covariance = threshold + pulls[i], covariance + u[i] * shifts[rows[i]]
+                if u[i] and threshold > scale * covariance:
+                    score = _joint_score(notes, threshold, max(variance, 1e-60), covariance)
                     if score > most * (1 + 1e-9):
-                        most, best = score, (stage, at, u, threshold)
+                        most, best = score, (stage, i, j, threshold)
+                        for k in range(i, j + 1):
+                            branch.detour[k] = u[k]
     return best
 
 
@@ -221,9 +228,9 @@ def tighten(
                 notes[SCORE] = score
                 return new - 1
             u, threshold = stages.steps[stage, i : j + 1], stages.thresholds[stage, j, i]
-            if stage < 0 and len(stages.times) > 1 and block.code_last < 0:
-                stage, i, branch.detour[0], threshold = _best_move(law, block, branch, stages, now)
-                j, u = i, branch.detour[:1]
+            if stage < 0 and is_closed and len(stages.times) > 1 and block.code_last < 0:
+                stage, i, j, threshold = _best_swap(law, block, branch, stages, now)
+                u = branch.detour[i : j + 1]
             if stage < 0:
                 return new - 1
             rows = stages.rows[stage, i : j + 1]

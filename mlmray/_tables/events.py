@@ -35,7 +35,7 @@ _MOST_SURVIVORS = 2**21
 _SIGNS_OVER_NORMAL = 3.22
 # Instants are neighbours if they are at most this much further apart than the target reaches.
 _NEIGHBOURS = 3
-# On the left, a longer margin costs little.
+# What is added to a margin where that costs little.
 _PADDING = 2
 
 
@@ -132,7 +132,7 @@ class EventTables:
             listed_before=np.zeros(length, int),
             base_levels=np.zeros(len(times), np.uint8),
             base=np.zeros((2, length)),
-            spare=np.zeros((2, length)),
+            spare=np.zeros((3, length)),
             metrics=np.zeros((length, trellis)),
             came_from=np.zeros((length, trellis), np.int32),
             detour=np.zeros(length),
@@ -155,7 +155,9 @@ class EventTables:
         times, reach = np.array(self._point.times)[list(instants)], self._window.reach
         gaps = np.abs(np.subtract.outer(times, times))
         near = int(gaps[gaps <= min(reach + _NEIGHBOURS, self._point.m)].max())
-        return near + 1 if near and not self._can_tie else 0
+        # Under a code, each further position multiplies the sent blocks to list.
+        padding = 1 if self._point.searched_code.constrains else 1 + _PADDING
+        return near + padding if near and not self._can_tie else 0
 
     def stages(self, instants: Sequence[int]) -> Stages:
         count, length = len(instants), self._window.length
