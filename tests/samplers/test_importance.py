@@ -53,24 +53,28 @@ def assert_unbiased(point, proposal, draws=8_000):
     assert proposal.total * weighted[0] <= upper
 
 
-def listed(point, least, budget=1e5):
+def listed(point, least, budget=1e5, instants=None):
     link = cached_link(point, False, cache := Cache())
     tables = EventTables(point, link.window, link.shared)
-    while (found := list_events(tables, [range(len(point.times))], least, budget)) is None:
-        least += 2
+    while (found := list_events(tables, [range(instants or len(point.times))], least, budget)) is None:
+        least += 2.0
     return ListedEvents(point, cache, tables, found)
 
 
-def uncovered_errors(point, proposal, draws):
-    """How many plain draws are errors whose sum over the proposal's events is under 1."""
-    plain = empty_events(1, 1)
-    plain.ends[1, 0], plain.levels[0], plain.threshold[0] = 1, 255, 1e3
-    events = joined([(plain, 1), (proposal._events, len(proposal._shares))])
+def uncovered_errors(point, proposal, draws, source=None):
+    """Which draws are all wrong and have a sum under 1 over the proposal's events. They are plain draws, or
+    those of another proposal."""
+    events, shares = empty_events(1, 1), np.ones(1)
+    events.ends[1, 0], events.levels[0] = 1, 255
+    if source:
+        events, shares = source._events, source._shares
+    silent = events._replace(threshold=events.threshold + 1e4)
+    events = joined([(silent, len(shares)), (proposal._events, len(proposal._shares))])
     proposal._events, proposal._allows = events, allowed_levels(events, point.levels)
     proposal._tiers = np.array([0, proposal._allows[1].shape[2]])
-    proposal._shares, proposal.total = np.eye(len(events.threshold), 1)[:, 0], 1.0
+    proposal._shares, proposal.total = shares, 1.0
     soft, weights = proposal.draw(draws, np.random.default_rng(0))
-    return ((soft >= -proposal.rounding).all(axis=1) & (weights == 0)).sum()
+    return (soft >= -proposal.rounding).all(axis=1) & (weights == 0)
 
 
 def small_model(model, seed, instants=1):
@@ -115,7 +119,7 @@ def test_agrees_with_counting_near_1e_4_and_1e_5(model, snrs):
 def test_listed_events_are_unbiased_for_any_model(model, instants, seed):
     """At low SNR events are many and counting is precise, so any that is weighed wrongly shows."""
     point = small_model(model, seed, instants)
-    assert_unbiased(point, listed(point, -9))
+    assert_unbiased(point, listed(point, -9.0))
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -123,9 +127,9 @@ def test_listed_events_are_unbiased_for_any_model(model, instants, seed):
 def test_every_error_has_an_event_or_is_within_the_unseen(model, seed):
     """Untilted draws, from one event that allows all, are weighed against a list."""
     point = small_model(model, seed)
-    for least in (-4, -14):
+    for least in (-4.0, -14.0):
         proposal, draws = listed(point, least), 3_000
-        uncovered = uncovered_errors(point, proposal, draws)
+        uncovered = uncovered_errors(point, proposal, draws).sum()
         assert lower_bound(uncovered, draws, EVIDENCE) <= proposal.unseen
 
 
@@ -136,14 +140,20 @@ def neighbours(seed):
     code = [Code(), Code.rll(1, None), Code.rll(1, 3), Code.rll(2, 5), Code.mtr(2)][seed % 5]
     taps = tuple(rng.normal(size=rng.integers(1, 4)).round(2).tolist())
     boundary = ["ones", "free", "known"][rng.integers(3)]
-    return Point(taps, rng.uniform(2, 7), int(rng.integers(2, 5)), times=times, code=code, boundary=boundary)
+    return Point(taps, rng.uniform(8, 11), int(rng.integers(2, 5)), times=times, code=code, boundary=boundary)
 
 
 @pytest.mark.parametrize("seed", range(45))
 def test_winners_that_are_ruled_out_together_never_happen(seed):
-    point, draws = neighbours(seed), 10_000
-    proposal = listed(point, -13, budget=4e5)
-    assert lower_bound(uncovered_errors(point, proposal, draws), draws, EVIDENCE) <= proposal.unseen
+    """The draws are tilted to the first instant's errors, by a list that rules nothing out."""
+    point, draws = neighbours(seed), 20_000
+    first = listed(point, -20.0, instants=1)
+    weights = first.draw(draws, np.random.default_rng(0))[1]
+    together = listed(point, np.log(first.total) - 17, budget=3e5)
+    missed = weights @ uncovered_errors(point, together, draws, first)
+    assert first.total * lower_bound(missed, draws, EVIDENCE) <= together.unseen
+    # Markov's inequality is the sharper where little is unseen, and fails once in 10,000 times.
+    assert first.total * missed / draws <= 1e4 * together.unseen
 
 
 @pytest.mark.parametrize("seed", range(40))
