@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
 import sys
 import time
 import tracemalloc
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 import peer
-from report import header, row
+from portable import HASWELL
+from report import header, in_processes, median, row, with_range
 
 from mlmray._engine.jobs import Job
 from mlmray._engine.worker import Worker
 from mlmray._kernels.arrays import LANES, Scratch
 from mlmray._kernels.random import fill_normals, fill_words
+from mlmray._kernels.simd import WIDTH
 from mlmray._samplers.costs import counting_cost
 from mlmray._samplers.seeds import lane_states
 from mlmray._spec import load_sweep
@@ -98,37 +97,31 @@ def fastest(*timers: Callable[[], float]) -> np.ndarray:
     return np.min([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0)
 
 
-def against_peer() -> None:
-    difference = peer.check((1.0, 2.0, 1.0), 5, 5)
-    if not difference < 1e-9:
-        sys.exit(f"IT++ is {difference} away from exhaustive search, so it is not doing the same job")
-    print(f"IT++ agrees with exhaustive search to {difference:.0e}. Times are in ns for each window.\n")
-    header(
-        "Case", "Decomposition", "mlmray", "Random numbers alone", "IT++", "Ratio", "Cost against first row"
-    )
-    plain = None
+def _beside_peer() -> dict[str, tuple]:
+    rows = {}
     for name, arguments in CASES.items():
         case = Case(*arguments)
         ours, floor, theirs = 1e9 * fastest(case.seconds_a_draw, case.floor, case.peer_seconds_a_window)
         ours, floor = ours / len(case.point.times), floor / len(case.point.times)
-        plain = plain or ours
-        kind = "per-block" if case.per_block else "shared"
-        row(
-            name,
-            kind,
-            f"{ours:.1f}",
-            f"{floor:.1f}",
-            f"{theirs:,.0f}",
-            f"{theirs / ours:.0f}",
-            f"{ours / plain:.1f}",
-        )
+        rows[name] = "per-block" if case.per_block else "shared", ours, floor, theirs, theirs / ours
+    return rows
+
+
+def against_peer(**variables: str) -> None:
+    difference = peer.check((1.0, 2.0, 1.0), 5, 5)
+    if not difference < 1e-9:
+        sys.exit(f"IT++ is {difference} away from exhaustive search, so it is not doing the same job")
+    print(f"IT++ agrees with exhaustive search to {difference:.0e}. Times are in ns for each window.\n")
+    header("Case", "Decomposition", "mlmray", "Random numbers alone", "IT++", "Ratio")
+    for name, (kinds, ours, floor, theirs, ratios) in in_processes(_beside_peer, **variables).items():
+        row(name, kinds[0], median(ours), median(floor), median(theirs, ",.0f"), with_range(ratios, ".0f"))
 
 
 def without_avx512() -> None:
-    haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
-    subprocess.run(
-        [sys.executable, Path(__file__).with_name("run.py"), "kernel"], env=os.environ | haswell, check=True
-    )
+    if WIDTH == LANES:
+        against_peer(**HASWELL)
+    else:
+        print("This machine has no AVX-512, so the section `kernel` has these figures.")
 
 
 def against_length() -> None:
@@ -140,17 +133,22 @@ def against_length() -> None:
         row(m, *(f"{value:.1f} ({value / (2 * m + 1):.2f})" for value in times))
 
 
+def _links() -> dict[str, tuple]:
+    Case(PLAIN)  # Load the kernel.
+    cases, peaks = [], []
+    for model in LINKS.values():
+        tracemalloc.start()
+        cases += [Case(model | {"m": m}) for m in (5, 12)]
+        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    times = 1e9 * fastest(*(case.seconds_a_draw for case in cases)).reshape(-1, 2)
+    ratios = times / np.vstack([times[:1], times[:-1]])
+    return {name: (*times[i], *ratios[i], peaks[i]) for i, name in enumerate(LINKS)}
+
+
 def real_links() -> None:
     print("Times are in ns for each window. Memory is the peak while a worker sets up.\n")
     header("Link", "m = 5", "Against the row above", "m = 12", "Against the row above", "MB")
-    Case(PLAIN)  # Load the kernel.
-    before = None
-    for name, model in LINKS.items():
-        tracemalloc.start()
-        cases = [Case(model | {"m": m}) for m in (5, 12)]
-        peak = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
-        times = 1e9 * fastest(*(case.seconds_a_draw for case in cases))
-        ratios = ["", ""] if before is None else [f"{ratio:.1f}" for ratio in times / before]
-        row(name, f"{times[0]:,.0f}", ratios[0], f"{times[1]:,.0f}", ratios[1], f"{peak:.1f}")
-        before = times
+    for i, (name, (short, long, *ratios, peak)) in enumerate(in_processes(_links).items()):
+        above = [with_range(each) if i else "" for each in ratios]
+        row(name, median(short, ",.0f"), above[0], median(long, ",.0f"), above[1], median(peak))

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import json
+import statistics
 import time
 from pathlib import Path
 from typing import Any
 
 import peer
-from report import header, row
+from report import header, in_processes, median, row, with_range
 from scipy.stats import norm
 
 import mlmray
 from mlmray._model.channel import NAMED_CHANNELS
+from mlmray._samplers.cache import Cache
+from mlmray._samplers.roster import survey
+from mlmray._spec import load_sweep
 from mlmray._text import duration, quantity
 
 CASES = [
@@ -48,22 +52,38 @@ def _load_kernels() -> None:
     _timed({"model": {"channel": "PR1", "snr_db": 17, "m": 2, "boundary": "known"}})
 
 
+def _certified() -> dict[str, tuple]:
+    _load_kernels()
+    rows = {}
+    for channel, snr_db, m, boundary in CASES:
+        document = {"model": {"channel": channel, "snr_db": snr_db, "m": m, "boundary": boundary}}
+        result, seconds = _timed(document)
+        sweep, began = load_sweep(document | {"stop": STOP}), time.process_time()
+        survey(sweep, sweep.point(0), Cache())
+        search, began = time.process_time() - began, time.process_time()
+        mlmray.evaluate(document)
+        counting, p_error = time.process_time() - began, float(result.p_error)
+        # IT++ gets the normal approximation's count of errors, which is the smallest that anyone claims.
+        errors = (norm.isf((1 - STOP["confidence"]) / 2) / STOP["relative"]) ** 2
+        rate = max(peer.windows_per_second(NAMED_CHANNELS[channel], m, snr_db, 0.05) for _ in range(3))
+        rows[f"{channel}, {snr_db} dB, m={m}, {boundary}"] = (
+            p_error,
+            seconds,
+            search,
+            counting,
+            errors / p_error / rate,
+        )
+    return rows
+
+
 def certify() -> None:
     print("±5% at 99% confidence, with the distribution at the default epsilon.\n")
-    _load_kernels()
-    header("Case", "p_error", "Core-seconds", "IT++")
-    for channel, snr_db, m, boundary in CASES:
-        result, seconds = _timed(
-            {"model": {"channel": channel, "snr_db": snr_db, "m": m, "boundary": boundary}}
+    header("Case", "p_error", "Core-seconds", "The search alone", "The distribution alone", "IT++")
+    for name, (p_error, seconds, *parts, theirs) in in_processes(_certified).items():
+        alone = (median(part, ".2f") for part in parts)
+        row(
+            name, f"{p_error[0]:.2e}", with_range(seconds, ".2f"), *alone, duration(statistics.median(theirs))
         )
-        # IT++ gets the normal approximation's count of errors, which is the smallest that anyone claims.
-        errors, p_error = (
-            (norm.isf((1 - STOP["confidence"]) / 2) / STOP["relative"]) ** 2,
-            float(result.p_error),
-        )
-        rate = max(peer.windows_per_second(NAMED_CHANNELS[channel], m, snr_db, 0.25) for _ in range(3))
-        name = f"{channel}, {snr_db} dB, m={m}, {boundary}"
-        row(name, f"{p_error:.2e}", f"{seconds:.1f}", duration(errors / p_error / rate))
 
 
 def hard_models() -> None:
@@ -71,6 +91,10 @@ def hard_models() -> None:
     _load_kernels()
     links = json.loads((Path(__file__).parents[1] / "tests/data/links.json").read_text())["cases"]
     cases = [(case["name"], case["sweep"], 0.05) for case in links if case["name"].startswith("rare-")]
+    backplane = next(sweep for name, sweep, _ in cases if name == "rare-backplane")
+    cases.append(
+        ("rare-backplane, m=24, ones", {"model": backplane["model"] | {"m": 24, "boundary": "ones"}}, 0.05)
+    )
     for channel, snr_db, m, rest, noise in HARD:
         model = {"channel": channel, "snr_db": snr_db, "m": m} | rest
         sweep = {"model": model | {"noise": "own"}, "noises": {"own": noise}} if noise else {"model": model}

@@ -3,45 +3,40 @@
 from __future__ import annotations
 
 import os
+import pkgutil
 import platform
 import sys
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import commands
-import forecast
-import frames
-import kernel
 import peer
-import random_models
-import rare
-import service
-import stages
 
+# Imported only when they run, so that the processes which a section starts load nothing else.
 SECTIONS = {
-    "kernel": kernel.against_peer,
-    "avx2": kernel.without_avx512,
-    "length": kernel.against_length,
-    "links": kernel.real_links,
-    "profile": stages.profile,
-    "rare": rare.certify,
-    "frames": frames.against_opticommpy,
-    "deep": frames.deep_cases,
-    "agreement": frames.agreement,
-    "near-misses": frames.near_misses,
-    "coverage": frames.coverage,
-    "burst-coverage": frames.burst_coverage,
-    "hard": rare.hard_models,
-    "models": random_models.compare,
-    "memory": service.worker_memory,
-    "convergence": service.convergence_cost,
-    "points": service.many_points,
-    "ray": service.through_ray,
-    "start": service.start_up,
-    "commands": commands.without_ray,
-    "sweeps": service.shipped_sweeps,
-    "plan": forecast.against_runs,
+    "kernel": "kernel.against_peer",
+    "avx2": "kernel.without_avx512",
+    "length": "kernel.against_length",
+    "links": "kernel.real_links",
+    "profile": "stages.profile",
+    "portable": "portable.compare",
+    "rare": "rare.certify",
+    "frames": "frames.against_opticommpy",
+    "deep": "frames.deep_cases",
+    "agreement": "frames.agreement",
+    "near-misses": "frames.near_misses",
+    "coverage": "frames.coverage",
+    "burst-coverage": "frames.burst_coverage",
+    "hard": "rare.hard_models",
+    "models": "random_models.compare",
+    "memory": "service.worker_memory",
+    "convergence": "service.convergence_cost",
+    "points": "service.many_points",
+    "ray": "service.through_ray",
+    "start": "service.start_up",
+    "commands": "commands.without_ray",
+    "sweeps": "service.shipped_sweeps",
+    "plan": "forecast.against_runs",
 }
 
 
@@ -59,6 +54,6 @@ if __name__ == "__main__":
     for name in chosen:
         print(f"\n## {name}\n", flush=True)
         try:
-            SECTIONS[name]()
+            pkgutil.resolve_name(SECTIONS[name])()
         except peer.PeerError as error:
             sys.exit(str(error))

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import io
 import json
-import math
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from contextlib import redirect_stderr, suppress
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
-from report import header, row
+from report import header, in_processes, median, row, with_range
 
 import mlmray
 from mlmray._cluster.connection import connected
@@ -137,30 +138,36 @@ def many_points() -> None:
         row(f"{count:,}", f"{run.seconds:.1f}", f"{cost:.2f}", f"{run.driver_mb:.0f}", run.files)
 
 
-def through_ray() -> None:
-    def here() -> float:
-        began = time.perf_counter()
-        result = mlmray.evaluate({"model": PLAIN, "stop": {"epsilon": 1e-4}})
-        return int(result.draws) / (time.perf_counter() - began)
+def _busy() -> dict[str, tuple]:
+    kp4 = {"channel": [1, 0.85], "modulation": "PAM4", "fec": "KP4"}
+    kinds = {
+        "Windows": (PLAIN, {"epsilon": 1e-5}, 4e9),
+        "Frames": (kp4 | {"snr_db": 17}, {"epsilon": 1e-5}, 1e7),
+        "Splitting": (kp4 | {"snr_db": 19}, {"relative": 0.01}, 1.2e7),
+    }
+    rows = {}
+    warnings.simplefilter("ignore")
+    for (kind, (model, stop, draws)), count in product(kinds.items(), (1, 20)):
+        snrs = [model["snr_db"] + i / 100 for i in range(count)]
+        mlmray.evaluate({"model": model, "stop": {"max_draws": 64}})  # Compile the kernel.
+        document = {"model": model | {"snr_db": snrs}, "stop": stop | {"max_draws": draws / count}}
+        with tempfile.TemporaryDirectory() as folder, connected(None, None, lambda _: None):
+            began = time.perf_counter()
+            with redirect_stderr(io.StringIO()):
+                result = mlmray.sweep(document, output=folder, workers=2)
+            seconds = time.perf_counter() - began
+        rows[f"{kind}, {count} point{'s' * (count > 1)}"] = (
+            seconds,
+            float(result.cpu_seconds.sum()) / 2 / seconds,
+        )
+    return rows
 
-    print("On a running Ray, with the actors' start and the store. With 2 workers a sweep takes a minute.\n")
-    header("Sweep", "Workers", "Seconds", "Workers busy", "Of the in-process rate a core", "Against 1 worker")
-    mlmray.evaluate({"model": PLAIN})
-    rate = here()
-    for name, count in (("1 point", 1), ("20 points", 20)):
-        model, rates = PLAIN | {"snr_db": [5 + i / 10 for i in range(count)]}, []
-        document = {"model": model, "stop": {"epsilon": math.sqrt(3.1 * count / (115 * rate))}}
-        for workers in (1, 2):
-            with tempfile.TemporaryDirectory() as folder, connected(None, None, lambda _: None):
-                began = time.perf_counter()
-                with redirect_stderr(io.StringIO()):
-                    result = mlmray.sweep(document, output=folder, workers=workers)
-                seconds = time.perf_counter() - began
-            before, rate = rate, here()
-            rates.append(int(result.draws.sum()) / seconds)
-            busy = float(result.cpu_seconds.sum()) / workers / seconds
-            share = rates[-1] / workers / ((before + rate) / 2)
-            row(name, workers, f"{seconds:.0f}", f"{busy:.0%}", f"{share:.0%}", f"{rates[-1] / rates[0]:.2f}")
+
+def through_ray() -> None:
+    print("Two workers on a running Ray, with the actors' start and the store.\n")
+    header("Sweep", "Seconds", "Workers busy")
+    for name, (seconds, busy) in in_processes(_busy).items():
+        row(name, median(seconds, ".0f"), with_range(busy, ".0%"))
 
 
 def start_up() -> None:
