@@ -65,8 +65,9 @@ def _filtered(total: Any, work: np.ndarray, ring: Ring, base: int, time: int) ->
 @step
 def receive(work: np.ndarray, stream: Stream, base: int, time: int) -> Any:
     """The equaliser's output, once the symbol of this time is sent."""
-    noise = _filtered(filled(0, work.dtype, LANES), work, stream.noise, base, time)
-    return _filtered(_filtered(noise, work, stream.jitter, base, time), work, stream.symbols, base, time)
+    zero = filled(0, work.dtype, LANES)
+    noise = _filtered(_filtered(zero, work, stream.noise, base, time), work, stream.jitter, base, time)
+    return noise + _filtered(zero, work, stream.symbols, base, time)
 
 
 @step
