@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 from scipy.special import bdtrc
 
 from mlmray._model.fec import SPLIT_BINS_UNDER, fec_named
@@ -63,7 +64,10 @@ def _against_ber(axes: Axes, curves: list[Curve], along: str) -> None:
             wrong = -np.expm1(code.b * np.log1p(-ber))
             axes.plot(ber, bdtrc(code.t, code.n, wrong), color=GREY, linewidth=0.8, zorder=1)
     axes.set_xscale("log")
-    axes.tick_params(axis="x", which="minor", labelbottom=len(rates) > 0 and rates.max() < 2 * rates.min())
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
+    if len(ber) and ber[-1] < 100 * ber[0]:  # Powers of ten alone might leave one label, or none.
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ber[-1] < 12 * ber[0] else (1, 3)))
+        axes.xaxis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
 
 
 def draw_ber(data: xr.Dataset, page: Page) -> Figure:

@@ -152,3 +152,12 @@ def test_verify_finds_a_wrong_value(store, tmp_path, name):
     done = run("verify", copy, "--windows", 10_000)
     assert done.exit_code == bool(name)
     assert (f"  {name}" if name else "their p_fail is NOT checked") in done.output
+
+
+@pytest.mark.parametrize("snr_db", [[14], [14, 14.5], [14, 16], [12, 18]])
+def test_the_axis_of_the_bit_error_rate_has_two_labels_or_more(snr_db):
+    figure = mlmray.plot(mlmray.evaluate({"model": MODEL | {"snr_db": snr_db}, "stop": SWEEP["stop"]}), "ber")
+    figure.draw_without_rendering()
+    low, high = figure.axes[0].get_xlim()
+    labels = [label for label in figure.axes[0].get_xticklabels() if low <= label.get_position()[0] <= high]
+    assert 2 <= sum(bool(label.get_text()) for label in labels) <= 6
