@@ -47,7 +47,7 @@ def _estimates(width: int | None = None) -> tuple[str, int, dict[str, str]]:
     modules = [module for name, module in sys.modules.items() if name.startswith("mlmray._kernels.")]
     kernels = [each for module in modules for each in vars(module).values() if hasattr(each, "signatures")]
     code = {
-        each.__name__: each.inspect_llvm(each.signatures[0])
+        f"{each.__module__.split('.')[-1]}.{each.__name__}": each.inspect_llvm(each.signatures[0])
         for each in kernels
         if "nogil" in each.targetoptions
     }

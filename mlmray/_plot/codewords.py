@@ -66,7 +66,10 @@ def _against_ber(axes: Axes, curves: list[Curve], along: str) -> None:
     axes.set_xscale("log")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     if len(ber) and ber[-1] < 100 * ber[0]:  # Powers of ten alone might leave one label, or none.
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ber[-1] < 12 * ber[0] else (1, 3)))
+        span = ber[-1] / ber[0]
+        axes.xaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 3, 5) if span < 6 else (1, 2, 5) if span < 12 else (1, 3))
+        )
         axes.xaxis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
 
 
