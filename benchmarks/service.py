@@ -141,33 +141,37 @@ def many_points() -> None:
 def _busy() -> dict[str, tuple]:
     kp4 = {"channel": [1, 0.85], "modulation": "PAM4", "fec": "KP4"}
     kinds = {
-        "Windows": (PLAIN, {"epsilon": 1e-5}, 4e9),
-        "Frames": (kp4 | {"snr_db": 17}, {"epsilon": 1e-5}, 1e7),
-        "Splitting": (kp4 | {"snr_db": 19}, {"relative": 0.01}, 1.2e7),
+        "Windows": (PLAIN, {"epsilon": 1e-5}, 1.5e9),
+        "Frames": (kp4 | {"snr_db": 17}, {"epsilon": 1e-5}, 4e6),
+        "Splitting": (kp4 | {"snr_db": 19}, {"relative": 0.01}, 6e6),
     }
-    rows = {}
+    documents = {}
     warnings.simplefilter("ignore")
     for (kind, (model, stop, draws)), count in product(kinds.items(), (1, 20)):
         snrs = [model["snr_db"] + i / 100 for i in range(count)]
         mlmray.evaluate({"model": model, "stop": {"max_draws": 64}})  # Compile the kernel.
         document = {"model": model | {"snr_db": snrs}, "stop": stop | {"max_draws": draws / count}}
-        with tempfile.TemporaryDirectory() as folder, connected(None, None, lambda _: None):
+        documents[f"{kind}, {count} point{'s' * (count > 1)}"] = document
+
+    def timed(document: dict[str, Any]) -> tuple[float, float]:
+        with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
             began = time.perf_counter()
-            with redirect_stderr(io.StringIO()):
-                result = mlmray.sweep(document, output=folder, workers=2)
-            seconds = time.perf_counter() - began
-        rows[f"{kind}, {count} point{'s' * (count > 1)}"] = (
-            seconds,
-            float(result.cpu_seconds.sum()) / 2 / seconds,
-        )
-    return rows
+            result = mlmray.sweep(document, output=folder, workers=2)
+            return time.perf_counter() - began, float(result.cpu_seconds.sum()) / 2
+
+    with connected(None, None, lambda _: None):
+        empty = min(timed({"model": PLAIN, "stop": {"epsilon": 0.1}})[0] for _ in range(3))
+        runs = {name: timed(document) for name, document in documents.items()}
+    return {
+        name: (whole, empty, busy / whole, busy / (whole - empty)) for name, (whole, busy) in runs.items()
+    }
 
 
 def through_ray() -> None:
-    print("Two workers on a running Ray, with the actors' start and the store.\n")
-    header("Sweep", "Seconds", "Workers busy")
-    for name, (seconds, busy) in in_processes(_busy).items():
-        row(name, median(seconds, ".0f"), with_range(busy, ".0%"))
+    print("Two workers on a running Ray. An empty run is the actors' start and the store.\n")
+    header("Sweep", "Seconds", "Those of an empty run", "Workers busy", "Beyond the empty run")
+    for name, (seconds, empty, *shares) in in_processes(_busy).items():
+        row(name, median(seconds, ".0f"), median(empty), *(with_range(share, ".0%") for share in shares))
 
 
 def start_up() -> None:

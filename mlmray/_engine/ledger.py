@@ -8,6 +8,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _SHORTEST_SHARE = 0.02
 # What a job costs beyond its draws. The second also keeps a bundle's tallies to tens of megabytes.
 _SECONDS_A_JOB, _SECONDS_A_COUNTER = 0.001, 1e-7
 _SAMPLED_POINTS = 64
+# Surveys go one to a bundle until some have been timed, or one worker would be left with them all.
+_FIRST_SURVEY_SECONDS = 1.0
 
 
 def job_overhead(sweep: Sweep) -> float:
@@ -73,6 +76,7 @@ class Ledger:
         self._draws, self._work_done = 0, 0.0
         self._notices: list[str] = []
         self._retired: set[str] = set()
+        self._survey_seconds = _FIRST_SURVEY_SECONDS
         sample = spread(list(unfinished), _SAMPLED_POINTS)
         entries = [self._load(index, unfinished[index]) for index in sample]
         self._work_a_point = sum(map(self._work_left, entries)) / max(len(sample), 1)
@@ -108,6 +112,7 @@ class Ledger:
             self._close(job.index)
         elif job.stream is None and not entry.record.surveyed:
             entry.record.surveyed = True
+            self._survey_seconds = max(self._survey_seconds / 2, result.cpu_seconds + self._job_overhead)
             for stream, settings in result.settings.items():
                 sample = entry.record.sample(stream)
                 sample.settings = settings | sample.settings  # Draws that are kept keep their settings.
@@ -154,7 +159,7 @@ class Ledger:
         if is_finished:
             self._close(index)
         elif entry.standing.needs_survey:
-            return Job(index)
+            return Job(index, seconds=self._survey_seconds)
         else:
             self._start(index)
         return None
@@ -202,7 +207,8 @@ class Ledger:
             heapq.heappush(self._order, (index, index))
 
     def _next_job(self, seconds: float, workers: int) -> Job | None:
-        index = next(iter(self._has_work))
+        # The pilot's points go first, or one without an end could keep its warnings back for ever.
+        index = next(each for each in chain(self.pilot.pending, self._has_work) if each in self._has_work)
         entry = self._open[index]
         for stream, queue in entry.queues.items():
             if queue.issued < queue.goal:

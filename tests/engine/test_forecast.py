@@ -20,10 +20,12 @@ def fresh(sweep):
 
 def first_notices(sweep):
     ledger, worker = Ledger(sweep, dict.fromkeys(range(sweep.size))), Worker(sweep)
-    while not (notices := ledger.take_notices()):
+    for _ in range(10_000):
+        if notices := ledger.take_notices():
+            return list(notices)
         for job in ledger.assign(0.01):
             ledger.fold(worker.run(job))
-    return list(notices)
+    return []
 
 
 @pytest.mark.parametrize("size", [0, 1, 2, 23, 24, 25, 1000])

@@ -111,3 +111,13 @@ def test_a_point_does_not_depend_on_the_rest_of_the_sweep_or_on_its_label():
     reseeded = mlmray.evaluate({"model": MODEL, "stop": STOPS[0], "seed": 1}).sel(snr_db=15)
     np.testing.assert_array_equal(alone.cdf, among.cdf)
     assert (reseeded.cdf != among.cdf).any()
+
+
+def test_surveys_are_spread_over_the_workers_until_they_prove_quick():
+    model = {"channel": "PR1", "m": 2, "snr_db": list(range(20))}
+    ledger = Ledger(load_sweep({"model": model, "stop": {"relative": 0.1}}), dict.fromkeys(range(20)))
+    first = [ledger.assign(0.5, workers=2) for _ in range(6)]
+    assert [len(bundle) for bundle in first] == [1] * 6
+    for (job,) in first:
+        ledger.fold(Result(job, cpu_seconds=0.01))
+    assert sum(job.stream is None for job in ledger.assign(0.5, workers=2)) > 1
