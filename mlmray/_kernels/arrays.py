@@ -178,7 +178,6 @@ class TiltedGraph(NamedTuple):
     covariance: np.ndarray
     reach: np.ndarray
     excess: np.ndarray
-    classes: int
     tilts: np.ndarray
     openings: np.ndarray
     limits: np.ndarray
@@ -191,6 +190,9 @@ class Walk(NamedTuple):
 
     first_nodes: np.ndarray
     discounts: np.ndarray
+    kinds: np.ndarray
+    nodes: np.ndarray
+    flips: np.ndarray
     flipped: np.ndarray
     directions: np.ndarray
     sums: np.ndarray

@@ -101,18 +101,21 @@ class ListedEvents(Proposal):
 class GraphOfEvents(Proposal):
     def __init__(self, point: Point, cache: Cache, tilts: Tilts) -> None:
         super().__init__(point, cache, tilts.scale, 0.0)
-        self.weighing_seconds = 6e-8 * (point.m + point.memory) * 2**point.memory
+        self.weighing_seconds = 3e-8 * (point.m + point.memory) * 2**point.memory
         self._graph = build_proposal(point, tilts, cache)
         nodes, length = len(self._graph.targets), len(self._graph.sends)
         self._walk = Walk(
             first_nodes=np.zeros(LANES, np.int64),
             discounts=np.zeros(LANES),
-            flipped=np.zeros(length + 1, np.int64),
-            directions=np.zeros(length + 1),
-            sums=np.zeros((nodes, CLASSES)),
-            active=np.zeros(nodes, np.int64),
-            seen=np.zeros(nodes, bool),
-            gains=np.ones((3, CLASSES)),
+            kinds=np.zeros(LANES, np.uint32),
+            nodes=np.zeros(LANES, np.uint32),
+            flips=np.zeros(LANES, np.uint32),
+            flipped=np.zeros((LANES, length + 1), np.int32),
+            directions=np.zeros((LANES, length + 1), np.int8),
+            sums=np.zeros((nodes + 1, CLASSES)),
+            active=np.zeros(nodes + 1, np.int64),
+            seen=np.zeros(nodes + 1, bool),
+            gains=np.ones((length, 3, CLASSES)),
         )
 
     def _fill(self, soft: np.ndarray, sums: np.ndarray, rng: np.random.Generator) -> None:

@@ -66,23 +66,19 @@ def _largest_tilt(window: Window) -> float:
     return _LARGEST_EXPONENT / max(2 * couplings.sum(), couplings @ distances)
 
 
-def _best_tilt(graph: EventGraph, window: Window, sigma2: float, kind: int) -> tuple[float, float]:
-    """A class's tilt, and the log of its share of Z. That is convex in the tilt, so ever finer grids close
-    in on its minimum. Fixed grids give every machine the same answer."""
-    for_white_noise, points = 1 / (2 * sigma2), 9
-    low, high = min(for_white_noise, 1) / 16, min(64 * for_white_noise, _largest_tilt(window))
-    for _ in range(4):
-        grid = np.geomspace(low, high, points)
-        ((_, first_level),) = deque(_backward(graph, sigma2, np.full(points, kind), grid), maxlen=1)
-        log_scales = np.logaddexp.reduce(_openings(graph, first_level), axis=0)
-        best = int(log_scales.round(9).argmin())
-        low, high = grid[max(best - 1, 0)], grid[min(best + 1, points - 1)]
-    return grid[best], min(log_scales[best], 700)
-
-
 def _best_tilts(graph: EventGraph, window: Window, sigma2: float) -> Tilts:
-    kinds = range(int(graph.class_of.max()) + 1)
-    values, log_scales = np.array([_best_tilt(graph, window, sigma2, kind) for kind in kinds]).T
+    """The log of a class's share of Z is convex in its tilt, so ever finer grids close in on its minimum.
+    Fixed grids give every machine the same answer."""
+    kinds, for_white_noise, points = np.arange(graph.class_of.max() + 1), 1 / (2 * sigma2), 9
+    low = np.full(len(kinds), min(for_white_noise, 1) / 16)
+    high = min(64 * for_white_noise, _largest_tilt(window))
+    for _ in range(4):
+        grid = np.geomspace(low, high, points, axis=1)
+        ((_, first_level),) = deque(_backward(graph, sigma2, kinds.repeat(points), grid.ravel()), maxlen=1)
+        logs = np.logaddexp.reduce(_openings(graph, first_level), axis=0).reshape(grid.shape)
+        best = logs.round(9).argmin(axis=1)
+        low, high = grid[kinds, np.maximum(best - 1, 0)], grid[kinds, np.minimum(best + 1, points - 1)]
+    values, log_scales = grid[kinds, best], np.minimum(logs[kinds, best], 700)
     # Ten digits hide the differences between machines, and are far beyond any bound's precision.
     scale = float(f"{np.exp(np.logaddexp.reduce(log_scales)):.10e}")
     return Tilts(values, max(scale, np.finfo(float).tiny))
@@ -129,7 +125,6 @@ def build_proposal(point: Point, tilts: Tilts, cache: Cache) -> TiltedGraph:
         covariance=graph.covariance,
         reach=np.column_stack([nonzero.argmax(axis=1), len(nonzero) - nonzero[:, ::-1].argmax(axis=1)]),
         excess=graph.excess,
-        classes=len(tilts.values),
         tilts=values,
         openings=_distribution(_openings(graph, totals).ravel()),
         limits=limits,
