@@ -19,7 +19,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from report import header, row
+from report import fastest, header, in_processes, median, row, with_range
 from scipy.stats import binom, norm
 
 import mlmray
@@ -74,27 +74,38 @@ def _interval(result) -> str:
     return f"{float(result.p_fail):.2e} [{float(result.p_fail_lower):.2e}, {float(result.p_fail_upper):.2e}]"
 
 
+def _beside_opticommpy() -> dict[str, tuple]:
+    (count, length), rng, frames = _counter(TIMED), np.random.default_rng(0), 4096
+    command, errors = [os.environ["OPTICOMMPY_PYTHON"], "-c", PEER], {}
+    count(64, rng)
+
+    def ours() -> float:
+        began = time.process_time()
+        errors["ours"] = sum(count(frames, rng)[-2] for _ in range(5)) / (5 * frames * length)
+        return 1e9 * (time.process_time() - began) / (5 * frames * length)
+
+    def theirs() -> float:
+        os.sched_setaffinity(peer.pid, os.sched_getaffinity(0))
+        print(file=peer.stdin, flush=True)
+        nanoseconds, errors["theirs"] = map(float, peer.stdout.readline().split())
+        return nanoseconds
+
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
+        slow, fast = fastest(theirs, ours)
+    return {
+        "mlmray, with noise and tallies": (fast, errors["ours"], slow / fast),
+        "OptiCommPy's mlse, without": (slow, errors["theirs"], 1.0),
+    }
+
+
 def against_opticommpy() -> None:
-    if not (python := os.environ.get("OPTICOMMPY_PYTHON")):
+    if not os.environ.get("OPTICOMMPY_PYTHON"):
         print("Skipped: set OPTICOMMPY_PYTHON, as the top of benchmarks/frames.py says.")
         return
-    (count, length), rng, frames, rounds = _counter(TIMED), np.random.default_rng(0), 4096, []
-    count(64, rng)
-    with subprocess.Popen(
-        [python, "-c", PEER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as peer:
-        for _ in range(7):
-            print(file=peer.stdin, flush=True)
-            theirs, their_errors = map(float, peer.stdout.readline().split())
-            began = time.process_time()
-            wrong_bits = sum(count(frames, rng)[-2] for _ in range(5))
-            rounds.append((1e9 * (time.process_time() - began) / (5 * frames * length), theirs))
-    ours, theirs = np.min(rounds, axis=0)
-    print("PAM4 on 1 + 0.85D at 17.6 dB. They take turns, and each keeps its best of seven rounds.\n")
-    header("", "CPU ns a symbol", "Errors a symbol")
-    row("mlmray, with noise and tallies", f"{ours:.2f}", f"{wrong_bits / (5 * frames * length):.2e}")
-    row("OptiCommPy's mlse, without", f"{theirs:.0f}", f"{their_errors:.2e}")
-    print(f"\nRatio: {theirs / ours:.0f}")
+    print("PAM4 on 1 + 0.85D at 17.6 dB.\n")
+    header("", "CPU ns a symbol", "Errors a symbol", "Ratio")
+    for name, (nanoseconds, errors, ratios) in in_processes(_beside_opticommpy).items():
+        row(name, median(nanoseconds), median(errors, ".2e"), with_range(ratios, ".0f"))
 
 
 def deep_cases() -> None:

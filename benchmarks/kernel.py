@@ -5,14 +5,13 @@ from __future__ import annotations
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 import peer
 from portable import HASWELL
-from report import header, in_processes, median, row, with_range
+from report import fastest, header, in_processes, median, row, with_range
 
 from mlmray._engine.jobs import Job
 from mlmray._engine.worker import Worker
@@ -24,7 +23,7 @@ from mlmray._samplers.seeds import lane_states
 from mlmray._spec import load_sweep
 from mlmray._tables.link import build_link
 
-ROUNDS, SECONDS = 10, 0.04
+SECONDS = 0.04
 NOISES = {"media": {"jitter_share": 0.8, "jitter_pulse": [1, 1]}}
 PLAIN = {"channel": "PR2", "m": 5}
 CASES: dict[str, tuple[dict[str, Any], str]] = {
@@ -89,12 +88,7 @@ class Case:
         return (time.process_time() - began) / draws
 
     def peer_seconds_a_window(self) -> float:
-        return 1 / peer.windows_per_second(self.point.taps, self.point.m, 5, SECONDS)
-
-
-def fastest(*timers: Callable[[], float]) -> np.ndarray:
-    """Each one's best of several rounds. They take turns, so that a busy spell hits all alike."""
-    return np.min([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0)
+        return peer.seconds_a_window(self.point.taps, self.point.m, 5, SECONDS)
 
 
 def _beside_peer() -> dict[str, tuple]:

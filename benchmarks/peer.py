@@ -30,11 +30,11 @@ class PeerError(RuntimeError):
     """The peer could not be built or run."""
 
 
-def windows_per_second(taps: Sequence[float], m: int, snr_db: float, seconds: float) -> float:
-    """IT++'s rate on one core, measured over at least `seconds` of CPU time."""
+def seconds_a_window(taps: Sequence[float], m: int, snr_db: float, seconds: float) -> float:
+    """IT++'s cost on one core, measured over at least `seconds` of CPU time."""
     sigma2 = _noise_variance(taps, snr_db)
     _, windows = _noisy_windows(taps, m, sigma2)
-    return _equalise(taps, m, sigma2, windows, seconds)[0]
+    return 1 / _equalise(taps, m, sigma2, windows, seconds)[0]
 
 
 def check(taps: Sequence[float], m: int, snr_db: float) -> float:

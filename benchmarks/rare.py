@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 import statistics
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import peer
-from report import header, in_processes, median, row, with_range
+from report import fastest, header, in_processes, median, row, with_range
 from scipy.stats import norm
 
 import mlmray
@@ -65,13 +66,13 @@ def _certified() -> dict[str, tuple]:
         counting, p_error = time.process_time() - began, float(result.p_error)
         # IT++ gets the normal approximation's count of errors, which is the smallest that anyone claims.
         errors = (norm.isf((1 - STOP["confidence"]) / 2) / STOP["relative"]) ** 2
-        rate = max(peer.windows_per_second(NAMED_CHANNELS[channel], m, snr_db, 0.05) for _ in range(3))
+        (theirs,) = fastest(partial(peer.seconds_a_window, NAMED_CHANNELS[channel], m, snr_db, 0.04))
         rows[f"{channel}, {snr_db} dB, m={m}, {boundary}"] = (
             p_error,
             seconds,
             search,
             counting,
-            errors / p_error / rate,
+            errors / p_error * theirs,
         )
     return rows
 

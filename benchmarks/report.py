@@ -1,4 +1,4 @@
-"""Results as Markdown tables, a row at a time, and as medians over several processes."""
+"""Markdown tables, a row at a time: the best of several rounds, the median of several processes."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 from unittest.mock import patch
 
-PROCESSES = int(os.environ.get("PROCESSES", 5))
+import numpy as np
+
+PROCESSES, ROUNDS = int(os.environ.get("PROCESSES", 5)), 10
 
 
 def header(*names: str) -> None:
@@ -20,6 +22,20 @@ def header(*names: str) -> None:
 
 def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def fastest(*timers: Callable[[], float]) -> np.ndarray:
+    """Each one's best of several rounds. They take turns, so that a busy spell hits all alike.
+
+    A round stays on one core, with the processes that it starts. A virtual machine's cores can differ
+    twofold for minutes, and a peer's process would otherwise get the one that ours is not on.
+    """
+    cores, rounds = sorted(os.sched_getaffinity(0)), []
+    for i in range(ROUNDS):
+        os.sched_setaffinity(0, {cores[i % len(cores)]})
+        rounds.append([timer() for timer in timers])
+    os.sched_setaffinity(0, cores)
+    return np.min(rounds, axis=0)
 
 
 def in_a_process(measure: Callable[[], Any], **variables: str) -> Any:

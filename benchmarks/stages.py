@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numba
 import numpy as np
 from frames import DEEP, TIMED
-from kernel import CASES, LINKS, Case, fastest
-from report import header, in_processes, median, row, with_range
+from kernel import CASES, LINKS, Case
+from report import fastest, header, in_processes, median, row, with_range
 
 from mlmray._kernels.arrays import LANES
 from mlmray._kernels.counting import independent_symbols
