@@ -77,6 +77,36 @@ def least_metric(work: np.ndarray, frames: Frames, at: int) -> Any:
 
 
 @step
+def _survivor(
+    work: np.ndarray,
+    trellis: Trellis,
+    bits: int,
+    at: int,
+    first: int,
+    sample: Any,
+    marks: int,
+    precoded: bool,
+) -> tuple[Any, Any]:
+    """The metric and word of the best branch from `first` on, whose first source is at `at`."""
+    outputs, labels = trellis.outputs, trellis.labels
+    miss, word = sample - outputs[np.uintp(first)], part_of_word(work, at + LANES)
+    # Metrics are not negative, so they compare as integers, for which processors have more units.
+    best = reinterpret(fma(miss, miss, load(work, at, WIDTH)), np.int32)
+    if precoded:
+        word = word + part_of_word(work, marks + labels[np.uintp(first)])
+    for oldest in range(1, 1 << bits):
+        at += (len(outputs) >> 2 * bits) * SURVIVOR
+        miss, other = sample - outputs[np.uintp(first + oldest)], part_of_word(work, at + LANES)
+        metric = reinterpret(fma(miss, miss, load(work, at, WIDTH)), np.int32)
+        if precoded:
+            other = other + part_of_word(work, marks + labels[np.uintp(first + oldest)])
+        best, word = minimum(metric, best), if_less(metric, best, other, word)
+    if not precoded:
+        word = word + part_of_word(work, marks + labels[np.uintp(first)])
+    return reinterpret(best, np.float32), word
+
+
+@step
 def _select(
     work: np.ndarray,
     trellis: Trellis,
@@ -88,29 +118,18 @@ def _select(
     carry: bool,
     precoded: bool,
 ) -> None:
-    outputs, labels, states = trellis.outputs, trellis.labels, len(trellis.outputs) >> bits
-    apart = (states >> bits) * SURVIVOR
+    """Loads limit the speed. Neighbouring states have the same sources, so they go in pairs."""
     for lane in range(0, LANES, WIDTH):
         sample = load(work, samples + lane, WIDTH)
-        for state in range(states):
-            at, first = source + lane + (state >> bits) * SURVIVOR, state << bits
-            miss, word = sample - outputs[np.uintp(first)], part_of_word(work, at + LANES)
-            # Metrics are not negative, so they compare as integers, for which processors have more units.
-            best = reinterpret(fma(miss, miss, load(work, at, WIDTH)), np.int32)
-            if precoded:
-                word = word + part_of_word(work, marks + lane + labels[np.uintp(first)])
-            for oldest in range(1, 1 << bits):
-                at += apart
-                miss, other = sample - outputs[np.uintp(first + oldest)], part_of_word(work, at + LANES)
-                metric = reinterpret(fma(miss, miss, load(work, at, WIDTH)), np.int32)
-                if precoded:
-                    other = other + part_of_word(work, marks + lane + labels[np.uintp(first + oldest)])
-                best, word = minimum(metric, best), if_less(metric, best, other, word)
-            store(work, target + lane + state * SURVIVOR, reinterpret(best, np.float32))
+        for state in range(0, len(trellis.outputs) >> bits, 2):
+            at, to = source + lane + (state >> bits) * SURVIVOR, target + lane + state * SURVIVOR
+            even = _survivor(work, trellis, bits, at, state << bits, sample, marks + lane, precoded)
+            odd = _survivor(work, trellis, bits, at, (state + 1) << bits, sample, marks + lane, precoded)
+            store(work, to, even[0])
+            store(work, to + SURVIVOR, odd[0])
             if carry:
-                if not precoded:
-                    word = word + part_of_word(work, marks + lane + labels[np.uintp(first)])
-                store_word(work, target + lane + state * SURVIVOR + LANES, word)
+                store_word(work, to + LANES, even[1])
+                store_word(work, to + SURVIVOR + LANES, odd[1])
 
 
 @step
