@@ -55,8 +55,10 @@ class Target:
 
     def is_unreachable(self, estimate: Estimate, bounds: Bounds) -> bool:
         """Whether MOST_DRAWS are too few, wherever between its bounds the truth lies."""
-        if estimate.statistical or not (scale := _number(estimate.scale)):
+        if estimate.statistical:
             return _number(estimate.trials) >= estimate.most_trials
+        if not (scale := _number(estimate.scale)):  # All is unseen, so no draw moves the bounds.
+            return not self.verdict(bounds)
         low, high = _number(bounds.lower) / scale, _number(bounds.upper) / scale
         return self._draws(estimate, low, high, estimate.squares is None, self.evidence) > MOST_DRAWS
 
@@ -66,13 +68,15 @@ class Target:
         total, trials, scale = map(_number, (estimate.total, estimate.trials, estimate.scale))
         if estimate.most_trials < math.inf:
             return Outlook(estimate.most_trials)
-        if estimate.statistical or not scale:
+        if estimate.statistical:
             value, upper = _number(bounds.value), _number(bounds.upper)
             gap = max(min(self.relative * value, self.epsilon), self.floor - value)
             if not (value > 0 and upper < 1):
                 return Outlook(max(2 * trials, estimate.fewest_trials), at_least=True)
             # Far from its goal, a skewed interval narrows faster than 1/√N on its upper side.
             return Outlook(trials * (min(_number(bounds.reach), 2 * value) / gap) ** 2)
+        if not scale:
+            return Outlook(math.inf)
         squares = total if estimate.squares is None else _number(estimate.squares)
         mean, evidence = total / trials, self.evidence + MIXTURE_COST
         if total and total**2 >= _FEWEST_EVENTS * squares:

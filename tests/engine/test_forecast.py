@@ -73,6 +73,26 @@ def test_a_run_gives_the_plans_warning_and_its_advice_cures(monkeypatch, exponen
     assert cured.draws < 10**7
 
 
+@pytest.mark.parametrize(
+    ("stop", "status", "words"),
+    [
+        ({}, "unreachable", "unreachable"),
+        ({"floor": 1e-15}, "below_floor", None),
+        ({"max_draws": 10**5}, "max_draws", None),
+    ],
+)
+def test_a_sampler_with_nothing_to_draw_ends_on_the_bound_of_what_it_cannot_see(
+    monkeypatch, stop, status, words
+):
+    use(monkeypatch, Coin, Loaded, unseen=1e-18, survey=classmethod(lambda *_: {"scale": 0.0}))
+    sweep = coins(20, epsilon=0.01, relative=0.1, **stop)
+    assert [words in warning for warning in fresh(sweep).warnings] == [True] * bool(words)
+    assert not fresh(sweep).at_least
+    result, _ = toss(sweep)
+    assert (result.status, result.p_error_lower) == (status, 0)
+    assert 1e-18 <= result.p_error_upper < 1.1e-18
+
+
 def test_a_point_that_the_pilot_passed_over_is_announced_when_it_turns_out_dear(monkeypatch):
     use(monkeypatch, Coin)
     exponents = list(np.linspace(1, 2, 30))
