@@ -18,6 +18,11 @@ from mlmray._cluster.environment import private_environment
 from tests.helpers import MLMRAY, ROOT
 
 BIN = Path(sys.executable).parent
+# A prelude. The nodes then use this checkout and its compiled kernels, and need not compile a shipped copy.
+UNSHIPPED = """
+import functools, mlmray._cluster.joining as joining
+joining.join = functools.partial(joining.join, runtime_env={})
+"""
 
 
 def free_port():
@@ -27,11 +32,14 @@ def free_port():
 
 
 def wait_for(condition, seconds=120):
+    """It asks seldom if asking is dear. Ray's workers have a low priority, and would get no CPU."""
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
+    while True:
+        began = time.thread_time()
+        if value := condition():
+            return value
         assert time.monotonic() < deadline, f"gave up waiting for {condition}"
-        time.sleep(0.1)
-    return value
+        time.sleep(max(0.1, 5 * (time.thread_time() - began)))
 
 
 def tree(process):
@@ -78,6 +86,11 @@ def saved_draws(store):
         return 0
 
 
+def also_in_the_driver(prelude):
+    code = f"import sys; sys.path.insert(0, {str(ROOT)!r})\n{prelude}\n"
+    return f"{code}import mlmray._cluster.hosts as hosts; hosts.PROGRAM = {code!r} + hosts.PROGRAM\n"
+
+
 class Run:
     """`mlmray sweep` in the background. `prelude` is Python to run first, in it and in its driver."""
 
@@ -87,10 +100,7 @@ class Run:
         file.write_text(json.dumps(sweep))
         program = MLMRAY
         if prelude:
-            code = f"import sys; sys.path.insert(0, {str(ROOT)!r})\n{prelude}\n"
-            code += f"import mlmray._cluster.hosts as hosts; hosts.PROGRAM = {code!r} + hosts.PROGRAM\n"
-            code += "import mlmray.__main__"
-            program = [sys.executable, "-c", code]
+            program = [sys.executable, "-c", also_in_the_driver(prelude) + "import mlmray.__main__"]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 [*program, "sweep", file, "--output", store, *options],

@@ -3,11 +3,12 @@
 import os
 import signal
 
+import psutil
 import pytest
 import xarray as xr
 
 import mlmray
-from tests.cluster.support import kill_tree, saved_draws, signal_tree
+from tests.cluster.support import UNSHIPPED, kill_tree, living, saved_draws, signal_tree, wait_for
 from tests.helpers import assert_same_numbers
 
 # Several seconds of both kinds of draws, so that every fault comes in mid-run.
@@ -15,7 +16,7 @@ LONG = {
     "model": {"channel": "PR2", "snr_db": [5, 16], "m": 5, "boundary": "known"},
     "stop": {"epsilon": 1.6e-4, "relative": 0.01},
 }
-QUICK_CHECKPOINTS = "import mlmray._cluster.driver as driver; driver.CHECKPOINT_SECONDS = 0.3\n"
+QUICK = UNSHIPPED + "import mlmray._cluster.driver as driver; driver.CHECKPOINT_SECONDS = 0.3\n"
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +26,7 @@ def undisturbed():
 
 @pytest.mark.parametrize(("role", "notice"), [("worker", "Lost a worker"), ("convergence", "Lost the conv")])
 def test_a_killed_actor(cluster, tmp_path, undisturbed, role, notice):
-    run = cluster.run(tmp_path, LONG, tmp_path / "s", prelude=QUICK_CHECKPOINTS)
+    run = cluster.run(tmp_path, LONG, tmp_path / "s", prelude=QUICK)
     run.until_checkpoint()
     for pid in cluster.actors(role):
         os.kill(pid, signal.SIGKILL)
@@ -34,7 +35,7 @@ def test_a_killed_actor(cluster, tmp_path, undisturbed, role, notice):
 
 
 def test_a_hung_worker(cluster, tmp_path, undisturbed):
-    impatient = QUICK_CHECKPOINTS + "import mlmray._cluster.pool as pool; pool.HUNG_SECONDS = 0"
+    impatient = QUICK + "import mlmray._cluster.pool as pool; pool.HUNG_SECONDS = 0"
     run = cluster.run(tmp_path, LONG, tmp_path / "s", prelude=impatient)
     run.until_checkpoint()
     run.until(lambda: "2 workers" in run.log or len(cluster.actors("worker")) == 2)
@@ -44,14 +45,19 @@ def test_a_hung_worker(cluster, tmp_path, undisturbed):
 
 
 def test_a_lost_node_and_its_replacement(cluster, tmp_path, undisturbed):
-    run = cluster.run(tmp_path, LONG, tmp_path / "s", prelude=QUICK_CHECKPOINTS)
+    run = cluster.run(tmp_path, LONG, tmp_path / "s", prelude=QUICK)
     run.until_checkpoint()
     before = run.until(lambda: len(pids := cluster.actors("worker")) == 2 and pids)
-    # The driver is held, so that the run cannot end before the new node is up.
+    workers = [psutil.Process(pid) for pid in before]
+    # The driver is held, and then the other worker, so that the run cannot end before the new one is up.
     signal_tree(run.process, signal.SIGSTOP)
     cluster.replace_node()
+    wait_for(lambda: len(living(workers)) == 1)
+    (survivor,) = living(workers)
+    survivor.suspend()
     signal_tree(run.process, signal.SIGCONT)
     run.until(lambda: set(cluster.actors("worker")) - set(before))
+    survivor.resume()
     assert_same_numbers(run.finish(), undisturbed)
     assert "Lost a worker" in run.log
 
@@ -59,7 +65,7 @@ def test_a_lost_node_and_its_replacement(cluster, tmp_path, undisturbed):
 def dies_at(name, count):
     """The driver kills itself just before that rename of a file whose path holds `name`."""
     return (
-        QUICK_CHECKPOINTS
+        QUICK
         + f"""
 import os
 real, seen = os.replace, []
@@ -79,18 +85,18 @@ def test_a_driver_that_is_stopped_again_and_again(cluster, tmp_path, undisturbed
     for name, count in [("cdf/zarr.json", 1), ("journal", 2), ("cdf_lower/c", 2)]:
         cluster.run(tmp_path, LONG, store, prelude=dies_at(name, count)).finish(-signal.SIGKILL)
     for stop, code in [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130), (signal.SIGTERM, 130)]:
-        run = cluster.run(tmp_path, LONG, store, "--workers", "1", prelude=QUICK_CHECKPOINTS)
+        run = cluster.run(tmp_path, LONG, store, "--workers", "1", prelude=QUICK)
         run.until(lambda run=run: "Joining" in run.log)
         run.until_checkpoint(beyond=saved_draws(store))
         run.process.send_signal(stop)
         run.finish(code)
     assert "The same command continues" in run.log
     assert 0 < saved_draws(store) < undisturbed.draws.sum()
-    assert_same_numbers(cluster.run(tmp_path, LONG, store).finish(), undisturbed)
+    assert_same_numbers(cluster.run(tmp_path, LONG, store, prelude=QUICK).finish(), undisturbed)
 
 
 def test_a_second_run_is_refused_while_the_first_goes_on(cluster, tmp_path, undisturbed):
-    first = cluster.run(tmp_path, LONG, tmp_path / "s")
+    first = cluster.run(tmp_path, LONG, tmp_path / "s", prelude=QUICK)
     first.until(lambda: "Joining" in first.log)
     second = cluster.run(tmp_path, LONG, tmp_path / "s", "--restart")
     second.finish(2)
@@ -123,22 +129,19 @@ pool.WorkerActor = Saboteur
 
 def test_points_that_keep_failing_are_marked_and_the_rest_finish(cluster, tmp_path):
     sweep = {"model": {"channel": "PR1", "snr_db": [1, 2, 3, 4], "m": 2}, "stop": {"epsilon": 0.01}}
-    cluster.run(tmp_path, sweep, tmp_path / "s", prelude=SABOTAGE).finish(1)
+    cluster.run(tmp_path, sweep, tmp_path / "s", prelude=QUICK + SABOTAGE).finish(1)
     result, expected = mlmray.open_results(tmp_path / "s").load(), mlmray.evaluate(sweep)
     assert result.status.values.tolist() == ["failed", "failed", "converged", "converged"]
     assert "its worker died" in result.failure.values[0]
     assert "ZeroDivisionError" in result.failure.values[1]
     assert_same_numbers(result.sel(snr_db=[3, 4]), expected.sel(snr_db=[3, 4]))
-    assert_same_numbers(cluster.run(tmp_path, sweep, tmp_path / "s").finish(), expected)
+    assert_same_numbers(cluster.run(tmp_path, sweep, tmp_path / "s", prelude=QUICK).finish(), expected)
 
 
 def test_a_sweep_on_s3_is_killed_and_resumed(cluster, s3, tmp_path):
     model = {"channel": "PR1", "snr_db": [3, 5], "m": 2}
     sweep, store = {"model": model, "stop": {"epsilon": 1.2e-4}}, f"{s3}/killed.zarr"
-    quick = (
-        "import mlmray._cluster.driver as driver; driver.CHECKPOINT_SECONDS = 0.3\n"
-        "import mlmray._results.lock as lock; lock.LEASE_SECONDS = 3"
-    )
+    quick = QUICK + "import mlmray._results.lock as lock; lock.LEASE_SECONDS = 3"
     run = cluster.run(tmp_path, sweep, store, "--workers", "1", prelude=quick)
     run.until_checkpoint()
     kill_tree(run.process)

@@ -12,7 +12,17 @@ from itertools import product
 import pytest
 
 from mlmray._cluster.environment import private_environment
-from tests.cluster.support import living, running_cluster, saved_draws, signal_tree, stopping, tree, wait_for
+from tests.cluster.support import (
+    UNSHIPPED,
+    also_in_the_driver,
+    living,
+    running_cluster,
+    saved_draws,
+    signal_tree,
+    stopping,
+    tree,
+    wait_for,
+)
 from tests.helpers import ROOT, fill_store
 
 ENDLESS = {"model": {"channel": "PR1", "snr_db": 5, "m": 2}, "stop": {"epsilon": 2e-6}}
@@ -21,9 +31,9 @@ NOTEBOOK = """
 import json, sys, ray, mlmray
 from tests.cluster.support import wait_for
 
-sweep, store, address, own = json.loads(sys.argv[1])
+sweep, store, address, own, shipped = json.loads(sys.argv[1])
 if own:
-    ray.init(address, runtime_env={"py_modules": mlmray.__path__})
+    ray.init(address, runtime_env={"py_modules": mlmray.__path__} if shipped else None)
 try:
     mlmray.sweep(sweep, store, None if own else address, workers=1)
 except mlmray.RunError as error:
@@ -35,11 +45,12 @@ print("Alive, and connected to no Ray.")
 
 
 class Notebook:
-    def __init__(self, stack, store, env, address, own):
+    def __init__(self, stack, store, env, address, own, shipped=True):
         self.store, self._own, self._log = store, own, store.with_suffix(".log")
+        code = NOTEBOOK if shipped else also_in_the_driver(UNSHIPPED) + NOTEBOOK
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-c", NOTEBOOK, json.dumps([ENDLESS, str(store), address, own])],
+                [sys.executable, "-c", code, json.dumps([ENDLESS, str(store), address, own, shipped])],
                 env=os.environ | env | {"PYTHONPATH": str(ROOT)},
                 cwd=store.parent,
                 stdin=subprocess.PIPE,
@@ -75,16 +86,19 @@ class Notebook:
 def test_a_lost_head(tmp_path, fault):
     """All ways at once, since most of the time is spent waiting."""
     with ExitStack() as stack:
-        # With the guards, so that a Ray that is started by mistake stays on this machine.
-        notebooks = [Notebook(stack, tmp_path / "0", stack.enter_context(private_environment()), None, False)]
-        notebooks[0].until_saved()  # Ray gives a node only 30 s to start, so not both at once.
         cluster = stack.enter_context(running_cluster(tmp_path, cpus=3, jobs=False))
-        for i, way in enumerate(product([cluster.address, cluster.client], [False, True]), 1):
-            notebooks.append(Notebook(stack, tmp_path / str(i), cluster.env, *way))
+        # Shipping the package costs each a compilation, so only one of the faults has it.
+        ways = product([cluster.address, cluster.client], [False, True], [fault == signal.SIGKILL])
+        notebooks = [Notebook(stack, tmp_path / str(i), cluster.env, *way) for i, way in enumerate(ways)]
         for notebook in notebooks:
             notebook.until_saved()
+        # Last, since it would take a core from the others' start. The guards keep a Ray that is started by
+        # mistake on this machine.
+        guards = stack.enter_context(private_environment())
+        notebooks.append(private := Notebook(stack, tmp_path / "private", guards, None, False))
+        private.until_saved()
 
-        (private_head,) = living(tree(notebooks[0].process), "gcs_server")
+        (private_head,) = living(tree(private.process), "gcs_server")
         private_head.send_signal(fault)
         # A head that falls silent leaves the caller's own node running.
         spared = living(tree(cluster.process), "raylet") if fault == signal.SIGSTOP else []

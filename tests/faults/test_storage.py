@@ -19,7 +19,7 @@ from mlmray._results import journal, lock, outage
 from mlmray._results.location import locate
 from mlmray._results.store import writing
 from mlmray._spec import load_sweep
-from tests.cluster.support import wait_for
+from tests.cluster.support import UNSHIPPED, wait_for
 from tests.helpers import assert_same_numbers, fill_store, run_cli
 from tests.results.stores import MODEL, SWEEP, WIDER
 
@@ -206,7 +206,7 @@ def test_an_emptied_prefix_stops_its_run_and_stays_empty(url, records, wait):
 def test_a_run_computes_through_an_outage(cluster, relay, url, tmp_path, monkeypatch):
     sweep = {"model": MODEL, "stop": {"epsilon": 1.2e-4}}
     monkeypatch.setattr(cluster, "env", cluster.env | relay.env)
-    run = cluster.run(tmp_path, sweep, url)
+    run = cluster.run(tmp_path, sweep, url, prelude=UNSHIPPED)
     run.until(lambda: "% " in run.log)
     relay.fault = "dropped"
     run.until(lambda: "100%" in run.log and "does not answer" in run.log)
@@ -218,7 +218,7 @@ def test_a_run_computes_through_an_outage(cluster, relay, url, tmp_path, monkeyp
 @pytest.mark.parametrize("fault", ["dropped", "silent"])
 def test_ctrl_c_ends_a_run_during_an_outage(cluster, relay, url, tmp_path, monkeypatch, fault):
     monkeypatch.setattr(cluster, "env", cluster.env | relay.env)
-    run = cluster.run(tmp_path, {"model": MODEL, "stop": {"epsilon": 2e-6}}, url)
+    run = cluster.run(tmp_path, {"model": MODEL, "stop": {"epsilon": 2e-6}}, url, prelude=UNSHIPPED)
     run.until_checkpoint()
     relay.fault = fault
     run.until(lambda: "does not answer" in run.log)
