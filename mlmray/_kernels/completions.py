@@ -10,15 +10,18 @@ from mlmray._kernels.compiler import kernel, step
 from mlmray._kernels.event_arrays import (
     DISTANCE,
     EDGE_GAIN,
-    ENERGY,
     LOG_ALLOWED,
     OVERLAP,
+    OWNER,
     STATE,
+    THRESHOLD,
+    VARIANCE,
     Block,
     Branch,
     Law,
     Tails,
 )
+from mlmray._kernels.event_tests import may_cut
 
 
 @step
@@ -35,6 +38,46 @@ def tail_over_chernoff(law: Law, exponent: float) -> float:
 
 
 @step
+def _best_cut(block: Block, tails: Tails, branch: Branch, start: int, now: int) -> float:
+    """The winner beats the candidate that has the sent symbols from some cut on. That test is summed over the
+    completions by `Tails.ends`, together with a factor times the test that the pattern has so far."""
+    x, notes, gram, reach = branch.errors, branch.notes[now], block.gram, block.reach
+    shifts, state, begin = branch.shifts[int(notes[OWNER])], np.uintp(notes[STATE]), max(start, block.first)
+    # Of the errors past the cut: their test's threshold and variance, and its most covariance with the other.
+    threshold = variance = covariance = 0.0
+    for position in range(max(now + 1, begin), block.last + 1):
+        covariance += 2 * abs(shifts[block.rows[position]])
+    best = np.inf
+    for cut in range(max(now + 1, begin), begin - 1, -1):
+        if cut <= now and x[cut]:
+            pull, spread = gram[cut, cut] * x[cut] / 2, tails.banded[cut, cut] * x[cut]
+            for i in range(max(cut - reach, start), cut):
+                pull += gram[cut, i] * x[i]
+            for i in range(cut + 1, min(cut + reach, now) + 1):
+                spread += 2 * tails.banded[cut, i] * x[i]
+            threshold, variance = threshold + x[cut] * pull, variance + x[cut] * spread
+            covariance += x[cut] * shifts[block.rows[cut]]
+        if cut > begin and (cut > now - reach + 1 or not x[cut - 1]):
+            continue
+        total = -np.inf
+        for kind in range(len(tails.ends)):
+            part = np.inf
+            for k in range(tails.ends.shape[1]):
+                tilt = tails.tilts[-1 - k]
+                linear = tilt * covariance - notes[THRESHOLD]
+                factor = min(max(-linear / notes[VARIANCE], 0.0), 2.0)
+                known = tilt * (tilt * variance / 2 - threshold)
+                known += factor * (linear + factor * notes[VARIANCE] / 2)
+                part = min(part, known + tails.ends[kind, k, now, state])
+            total = add_logs(total, part) if part < best else np.inf
+            if total >= best:
+                break
+        if total < best and (cut == begin or may_cut(block, branch, cut, now)):
+            best = total
+    return best
+
+
+@step
 def bound_completions(
     law: Law, block: Block, tails: Tails, branch: Branch, base: np.ndarray, start: int, now: int
 ) -> float:
@@ -46,22 +89,14 @@ def bound_completions(
             output += tails.whitened[now, i] * x[i]
             if i < block.first:
                 notes[EDGE_GAIN] -= x[now] * block.gram[now, i] * x[i]
-            else:
-                notes[ENERGY] += x[now] * block.gram[now, i] * x[i] * (1 if i == now else 2)
         notes[DISTANCE] += output**2
         notes[OVERLAP] += output * branch.base[0, now]
     best = np.inf
-    if tails.ends.size:
+    if tails.ends.size and now <= block.last:
         errors, digit = 2 * len(law.amplitudes) - 1, round(x[now] * (len(law.amplitudes) - 1) / 2)
         state = int(notes[STATE]) * errors + digit + errors * (digit < 0)
         notes[STATE] = np.uint32(state) % np.uint32(tails.ends.shape[3])
-        best = -np.inf
-        for kind in range(len(tails.ends)):
-            part = np.inf
-            for k in range(tails.ends.shape[1]):
-                known = tails.tilts[-1 - k] * notes[EDGE_GAIN] - tails.rates[-1 - k] * notes[ENERGY]
-                part = min(part, known + tails.ends[kind, k, now, np.uintp(notes[STATE])])
-            best = add_logs(best, part)
+        best = _best_cut(block, tails, branch, start, now)
     # Until a wrong boundary on the left is out of reach, its gain is not known.
     for k in range(len(tails.tilts) if start >= block.first or now >= block.first + block.reach - 1 else 0):
         tilt = tails.tilts[k]
@@ -79,7 +114,7 @@ def bound_completions(
 
 @kernel
 def sum_endings(
-    block: Block, log_chances: np.ndarray, tilt: float, rate: float, past_edge: bool, ends: np.ndarray
+    block: Block, log_chances: np.ndarray, tilt: float, banded: np.ndarray, past_edge: bool, ends: np.ndarray
 ) -> None:
     """Fill one table of `Tails.ends`, from the last position back. A state's digits are the latest errors.
 
@@ -97,17 +132,17 @@ def sum_endings(
             closed = np.nan
         ahead = position + 1
         inside = block.first <= ahead <= block.last
+        own = inside * (tilt * gram[ahead, ahead] - tilt**2 * banded[ahead, ahead]) / 2
         for state in range(states if position < end else 0):
             pull, digits = 0.0, state
             for i in range(position, max(ahead - block.reach, 0) - 1, -1):
-                searched = block.first <= i <= block.last
-                weight = 2 * rate if inside and searched else tilt if inside or searched else 0.0
-                pull += weight * gram[ahead, i] * ((digits + top) % errors - top)
+                weight = tilt * gram[ahead, i] * (inside or block.first <= i <= block.last)
+                pull += (weight - tilt**2 * banded[ahead, i]) * ((digits + top) % errors - top)
                 digits //= errors
             total = -np.inf
             for error in range(-top if inside else 0, top + 1):
                 if error or ahead != block.centre:
-                    exponent = -error * (pull + inside * rate * gram[ahead, ahead] * error) * (2 / top) ** 2
+                    exponent = -error * (pull + own * error) * (2 / top) ** 2
                     later = ends[ahead, (state * errors + error % errors) % states]
                     total = add_logs(total, exponent + log_chances[int(not inside), error] + later)
             # Rounded up, as the table has single precision.

@@ -72,12 +72,14 @@ def conflicts(block: Block, branch: Branch, stages: Stages) -> bool:
     for other in range(own):
         offset, (first, last) = stages.times[own] - stages.times[other], known_range(block, stages, other)
         begin = max(own_first, first - offset, 0, -offset)
-        i, j = -1, begin - 1  # The stretch, if they agree before it.
-        for position in range(begin, min(own_last, last - offset) + 1):
+        # Where stretches start. A code may allow the swap of several in a row, and not of the last alone.
+        starts, count, j = branch.spare[0], 0, begin - 1
+        for position in range(begin, min(own_last, last - offset, inner - max(offset, 0) + block.reach) + 1):
             if error_of(stages, own, position) != error_of(stages, other, position + offset):
-                i, j = position if position - j > block.reach else i, position
-            inside = i >= block.memory - min(offset, 0) and j <= inner - max(offset, 0)
-            has_ended = inside and position == j + block.reach
-            if has_ended and (block.code_last < 0 or _may_swap(block, branch, stages, other, i, j)):
-                return True
+                if position - j > block.reach and position >= block.memory - min(offset, 0):
+                    starts[count], count = position, count + 1
+                j = position
+            for k in range(count - 1 if position == j + block.reach else -1, -1, -1):
+                if block.code_last < 0 or _may_swap(block, branch, stages, other, int(starts[k]), j):
+                    return True
     return False

@@ -116,6 +116,7 @@ class Tails(NamedTuple):
     whitened: np.ndarray
     crosstalk: np.ndarray
     worst: np.ndarray
+    banded: np.ndarray
     tilts: np.ndarray
     rates: np.ndarray
     rests: np.ndarray
@@ -145,12 +146,16 @@ class Branch(NamedTuple):
     weights: np.ndarray
     shifts: np.ndarray
     listed_before: np.ndarray
+    guided: np.ndarray
     base_levels: np.ndarray
     base: np.ndarray
     spare: np.ndarray
     metrics: np.ndarray
     came_from: np.ndarray
     detour: np.ndarray
+    choices: np.ndarray
+    excess: np.ndarray
+    best_paths: np.ndarray
 
 
 class Stages(NamedTuple):
@@ -162,6 +167,7 @@ class Stages(NamedTuple):
     """
 
     times: np.ndarray
+    first_symbols: np.ndarray
     rows: np.ndarray
     spans: np.ndarray
     errors: np.ndarray
@@ -189,5 +195,5 @@ MOST_TESTS, MOST_CONTEXTS = 32, 64
 # The columns of `Branch.notes`. The first five are the best test so far: how much it tells, its threshold
 # and variance, the row of `weights` that has it, and the factor by which it is scaled.
 SCORE, THRESHOLD, VARIANCE, OWNER, FACTOR = range(5)
-LOG_SHARE, LOG_ALLOWED, DISTANCE, OVERLAP, ENERGY, EDGE_GAIN, STATE, LISTED, UNSEEN, METRIC = range(5, 15)
+LOG_SHARE, LOG_ALLOWED, DISTANCE, OVERLAP, EDGE_GAIN, STATE, LISTED, UNSEEN, BOUND, METRIC = range(5, 15)
 NOTES = 15

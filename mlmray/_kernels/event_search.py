@@ -11,6 +11,7 @@ from mlmray._kernels.compiler import kernel, routine, step
 from mlmray._kernels.completions import bound_completions, tail_over_chernoff
 from mlmray._kernels.conflicts import conflicts
 from mlmray._kernels.event_arrays import (
+    BOUND,
     FACTOR,
     KNOWN,
     LISTED,
@@ -32,7 +33,8 @@ from mlmray._kernels.event_arrays import (
     Tails,
     Tilted,
 )
-from mlmray._kernels.event_tests import add_tests, follow_code, obeys_code, undo_all
+from mlmray._kernels.event_paths import follow_guide, known_of_neighbours, write_path
+from mlmray._kernels.event_tests import add_tests, follow_code, obeys_code
 from mlmray._kernels.joint_tilt import tighten
 from mlmray._kernels.survivor_test import meet_survivor
 from mlmray._kernels.tilting import LARGEST_SHIFT, best_factor, load_event
@@ -161,16 +163,6 @@ def _write(
     return True
 
 
-@routine
-def _write_path(branch: Branch, earlier: np.ndarray, start: int, now: int, path: np.ndarray) -> None:
-    for stage in range(len(earlier)):
-        for column in range(path.shape[1]):
-            path[stage, column] = earlier[stage, column]
-    for position in range(now + 1):
-        path[-1, position] = branch.option[position]
-    path[-1, -2], path[-1, -1] = start, now
-
-
 @kernel
 def search_events(
     law: Law,
@@ -178,6 +170,7 @@ def search_events(
     tails: Tails,
     bases: Events,
     base_paths: np.ndarray,
+    guides: np.ndarray,
     least: float,
     budget: float,
     branch: Branch,
@@ -190,6 +183,7 @@ def search_events(
 ) -> tuple[int, float, float, float]:
     """Cover "a base happens and this instant is wrong" by events, and list those with shares over exp(least).
     Where another instant is to follow, `paths` gets the options, start and end of each one's patterns.
+    `guides` has a guide for each base, or one for all. An empty one allows every pattern.
     Except at a boundary of ones, the first pattern begins upwards, and the mirror images are left out.
 
     Returns how many, or −1 if the budget or the room ran out; the shares of the others, over exp(least);
@@ -205,6 +199,8 @@ def search_events(
         _replay(law, block, branch, stages, base_paths[event])
         _load_base(law, block, tails, bases, event, branch, base)
         is_plain = not (law.isi.size or law.jitter.size or own)
+        guide, first_end = guides[min(event, len(guides) - 1)], known_of_neighbours(block, stages)
+        work += own * len(block.gram)
         for start in range(0 if block.boundary == ONES else block.first, block.centre + 1):
             # The code needs the symbol before the first error.
             root = now = start - (block.code_first < start)
@@ -218,7 +214,10 @@ def search_events(
                     # All below it are done. One event may cover them more cheaply than their own do.
                     keep = notes[now, LOG_SHARE] - least < math.log(notes[now, LISTED])
                     keep &= now >= first_merge
+                    notes[now, UNSEEN] = min(notes[now, UNSEEN], math.exp(min(notes[now, BOUND] - least, 700)))
                 else:
+                    if len(guide) and not follow_guide(guide, branch, root, start, now):
+                        continue
                     if not _take_option(law, block, branch, root, start, now):
                         continue
                     if now == start and not own and block.boundary != ONES and branch.errors[now] < 0:
@@ -228,7 +227,7 @@ def search_events(
                     if is_closed and now <= block.joined_by:
                         continue
                     keep = is_over or (
-                        is_closed and now >= block.centre and branch.zeros[now] >= block.reach + block.margin
+                        is_closed and now >= max(block.centre, first_end) and branch.zeros[now] >= block.reach + block.margin
                     )
                     branch.listed_before[now], work = count, work + 1
                     stages.spans[own, 0], stages.spans[own, 1] = start, now
@@ -241,15 +240,12 @@ def search_events(
                     if bound > least:
                         add_tests(law, block, branch, stages, own, start, now)
                         detour = meet_survivor(block, branch, root, now) if branch.metrics.size else -np.inf
-                        if top > 1 and is_closed:
-                            detour = undo_all(block, branch, start, now, is_over)
                         notes[now, FACTOR], allowed = 1.0, notes[now, LOG_ALLOWED]
                         # With ISI, the noise depends on whether the block allows the pattern.
                         sure = allowed * (not law.isi.size)
                         enough = 2 * (sure - least + 1) if law.is_light else np.inf
-                        added = tighten(law, block, branch, stages, tests, now, is_closed, detour, enough)
+                        work += tighten(law, block, branch, stages, tests, now, is_closed, detour, enough)
                         work += (now - start) * (2 + block.reach) / 32 + branch.metrics.shape[1] / 128
-                        work += added * (1 + ((now - start) * (own + 1)) ** 2 / 200)
                         if notes[now, SCORE] > enough or (is_plain and notes[now, SCORE] < LARGEST_SHIFT**2):
                             notes[now, LOG_SHARE] = sure - notes[now, SCORE] / 2
                         elif not keep and allowed + hope * notes[now, SCORE] > least + 6:
@@ -271,6 +267,7 @@ def search_events(
                         notes[now, UNSEEN], keep = math.exp(bound - least), False
                         largest = max(largest, bound)
                     elif not keep:
+                        notes[now, BOUND] = bound
                         now += 1
                         branch.option[now] = -1
                         continue
@@ -279,7 +276,7 @@ def search_events(
                     if not _write(block, branch, bases, event, root, now, found, count):
                         return -1, unseen, largest, work
                     if len(paths):
-                        _write_path(branch, base_paths[event], start, now, paths[count])
+                        write_path(branch, base_paths[event], root, start, now, paths[count])
                     count += 1
                     notes[now, LISTED] = math.exp(min(notes[now, LOG_SHARE] - least, 700))
                     notes[now, UNSEEN] = 0

@@ -56,6 +56,25 @@ def obeys_code(block: Block, branch: Branch, i: int, j: int, now: int) -> bool:
 
 
 @step
+def may_cut(block: Block, branch: Branch, cut: int, now: int) -> bool:
+    """Whether the winner is sure to remain a candidate with the sent symbols from `cut` on."""
+    if not block.code_first < cut <= block.code_last:
+        return True
+    sent, contexts, sets, end = branch.sent, branch.contexts, block.state_sets, min(now, block.code_last)
+    for context in range(len(sets)):
+        if contexts[end, context, 1] < 0:
+            continue
+        state, symbol = contexts[cut - 1, context, 1], sent[cut - 1] ^ (branch.errors[cut - 1] != 0)
+        for position in range(cut, end + 1):
+            state, symbol = block.automaton[state, sent[position] ^ symbol], sent[position]
+            if state < 0:
+                return False
+        if end < block.code_last and (cut > end or sets[contexts[end, context, 0]] & ~sets[state]):
+            return False
+    return True
+
+
+@step
 def follow_code(block: Block, branch: Branch, root: int, now: int, winner: int) -> bool:
     """Take the contexts past the sent symbol at `now` and the winner's. Returns whether any is left."""
     contexts, is_first, sent = branch.contexts, now == max(root, block.code_first), branch.sent
@@ -126,17 +145,3 @@ def add_tests(
                     ahead[p] += u[i] * gram[i, p]
                     unknown += 2 * (max(-ahead[p], 0) if p > block.last else abs(ahead[p]))
             thresholds[j, i] = pull - branch.energies[j, i] / 2 - unknown - MARGIN
-
-
-@step
-def undo_all(block: Block, branch: Branch, start: int, now: int, is_over: bool) -> float:
-    """With more than two levels, a pattern may have no single step back that tells anything. Put the test
-    against the sent symbols themselves in `branch.detour`, and return its threshold."""
-    x, test, threshold = branch.errors, branch.detour, -MARGIN
-    begin, end = max(start, block.first), min(now if is_over else now - block.reach, block.last)
-    for i in range(block.first, block.last + 1):
-        test[i] = x[i] if begin <= i <= end else 0.0
-        if test[i]:
-            for other in range(max(i - block.reach, start), min(i + block.reach, now) + 1):
-                threshold += x[i] * block.gram[i, other] * x[other] * (0.5 if begin <= other <= end else 1.0)
-    return threshold

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from mlmray._kernels.best_candidate import best_candidate
 from mlmray._kernels.compiler import routine, step
 from mlmray._kernels.event_arrays import (
     MOST_TESTS,
@@ -23,7 +24,7 @@ from mlmray._kernels.event_arrays import (
     Law,
     Stages,
 )
-from mlmray._kernels.event_tests import MARGIN, error_of, known_range, may_merge, obeys_code
+from mlmray._kernels.event_tests import may_merge, obeys_code
 
 # A score is twice an exponent. A test that adds less than this is not worth its place.
 _LEAST_GAIN = 0.2
@@ -75,43 +76,22 @@ def _best_test(
 
 
 @routine
-def _best_swap(
-    law: Law, block: Block, branch: Branch, stages: Stages, now: int
-) -> tuple[int, int, int, float]:
-    """Without a code, a winner also beats the candidate that is one level nearer to another window's winner
-    on some stretch. Returns the best such test's stage or else −1, its stretch and its threshold, and leaves
-    its u in `branch.detour`."""
-    notes, own, gram, reach = branch.notes[now], len(stages.times) - 1, block.gram, block.reach
+def _best_detour(law: Law, block: Block, branch: Branch, stages: Stages, now: int) -> tuple[int, float, float]:
+    """The stage or else −1 of a test against any candidate that is worth adding, its threshold, and the
+    work. Its u is left in `branch.detour`."""
+    notes, u, work = branch.notes[now], branch.detour, 0.0
     shifts, scale = branch.shifts[int(notes[OWNER])], notes[THRESHOLD] / notes[VARIANCE]
-    u, pulls, most, best = branch.spare[1], branch.spare[2], notes[SCORE] + _LEAST_GAIN, (-1, 0, 0, 0.0)
-    for pair in range(2 * own):
-        stage, other = (own, pair) if pair < own else (pair - own, own)
-        (first, last), (other_first, other_last) = (
-            known_range(block, stages, stage),
-            known_range(block, stages, other),
-        )
-        offset, rows = stages.times[stage] - stages.times[other], stages.rows[stage]
-        begin = max(first + reach, block.first, other_first - offset, -offset)
-        end = min(last if last == len(gram) - 1 else last - reach, block.last, other_last - offset)
-        for j in range(begin, end + 1):
-            u[j] = np.sign(error_of(stages, stage, j) - error_of(stages, other, j + offset))
-            u[j] *= law.amplitudes[1] - law.amplitudes[0]
-            pulls[j], threshold, variance, covariance = 0.0, -MARGIN, 1e-60, 0.0
-            for k in range(max(j - reach, 0), min(j + reach, last) + 1):
-                pulls[j] += u[j] * gram[j, k] * error_of(stages, stage, k)
-            for i in range(j, begin - 1 if u[j] else j, -1):
-                for k in range(i, j + 1 if u[i] else i):
-                    twice = u[i] * u[k] * (1 if k == i else 2)
-                    threshold -= twice * gram[i, k] / 2
-                    variance += twice * law.average[rows[i], rows[k]]
-                threshold, covariance = threshold + pulls[i], covariance + u[i] * shifts[rows[i]]
-                if u[i] and threshold > scale * covariance:
-                    score = _joint_score(notes, threshold, max(variance, 1e-60), covariance)
-                    if score > most * (1 + 1e-9):
-                        most, best = score, (stage, i, j, threshold)
-                        for k in range(i, j + 1):
-                            branch.detour[k] = u[k]
-    return best
+    for stage in range(len(stages.times) - 1, -1, -1):
+        threshold, done = best_candidate(law, block, branch, stages, stage, shifts, scale)
+        rows, variance, covariance, work = stages.rows[stage], 0.0, 0.0, work + done
+        for i in range(block.first, block.last + 1):
+            covariance += u[i] * shifts[rows[i]]
+            for j in range(block.first, block.last + 1 if u[i] else 0):
+                variance += u[i] * u[j] * law.average[rows[i], rows[j]]
+        score = _joint_score(notes, threshold, max(variance, 1e-60), covariance)
+        if threshold > scale * covariance and score > notes[SCORE] + _LEAST_GAIN:
+            return stage, threshold, work
+    return -1, 0.0, work
 
 
 @routine
@@ -208,12 +188,13 @@ def tighten(
     is_closed: bool,
     detour: float,
     enough: float,
-) -> int:
-    """Improve on the test that the notes of `now` have inherited, and return how many were added.
+) -> float:
+    """Improve on the test that the notes of `now` have inherited, and return the work.
 
     `detour` is the threshold of `branch.detour`. A score over `enough` is noted without its weights.
     """
-    notes, count = branch.notes[now], 0
+    notes, count, work = branch.notes[now], 0, 0.0
+    each = 1 + ((now - stages.spans[-1, 0]) * len(stages.times)) ** 2 / 200
     inherited, is_settled = int(notes[OWNER]), not (is_closed or may_merge(block, branch, now))
     covariance = 0.0
     for i in range(block.first, block.last + 1 if detour > -np.inf else 0):
@@ -226,13 +207,13 @@ def tighten(
             score, stage, i, j = _best_test(law, block, branch, stages, now, new == 1 and is_settled)
             if score > enough and stage >= 0:
                 notes[SCORE] = score
-                return new - 1
+                break
             u, threshold = stages.steps[stage, i : j + 1], stages.thresholds[stage, j, i]
-            if stage < 0 and is_closed and len(stages.times) > 1 and block.code_last < 0:
-                stage, i, j, threshold = _best_swap(law, block, branch, stages, now)
-                u = branch.detour[i : j + 1]
+            if stage < 0 and is_closed and block.code_last < 0:
+                stage, threshold, done = _best_detour(law, block, branch, stages, now)
+                i, j, u, work = block.first, block.last, branch.detour[block.first : block.last + 1], work + done
             if stage < 0:
-                return new - 1
+                break
             rows = stages.rows[stage, i : j + 1]
         if new == 1 and notes[THRESHOLD] > 0:
             for row in range(tests.weights.shape[1]):
@@ -243,6 +224,7 @@ def tighten(
         count, before = _add_test(tests, count, new, law.average, rows, u, threshold), notes[SCORE]
         notes[THRESHOLD], notes[VARIANCE] = _sum_tests(tests, count, branch.weights[now], branch.shifts[now])
         notes[SCORE], notes[OWNER] = 2 * notes[THRESHOLD] - notes[VARIANCE], now
+        work += each
         if notes[SCORE] > enough or (new > 1 and notes[SCORE] <= before):
-            return new
-    return MOST_TESTS
+            break
+    return work

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlmray._kernels.event_arrays import ONES, Events
-from mlmray._tables.event_lists import empty_events, joined, mirrored
+from mlmray._tables.event_lists import as_guide, empty_events, joined, mirrored
 from mlmray._tables.events import EventTables
 
 # A unit of the search's work takes about this long.
@@ -55,17 +55,26 @@ def list_events(
     for instants in cases:
         margin, columns = tables.margin(instants), len(tables.branch.option) + 2
         events, paths = empty_events(1, 0), np.zeros((1, 0, columns), np.int16)
+        alone, lost_alone = np.zeros((1, 0, columns), np.int16), 0.0
+        instants = [*instants, instants[0]] if margin else list(instants)
         for stage, instant in enumerate(instants, 1):
-            problem = tables.law, tables.block(instant, margin), tables.tails(instant, margin), events, paths
+            block, guides = tables.block(instant, margin), alone
+            if instant in instants[: stage - 1]:
+                guides = np.ascontiguousarray(paths[:, [instants.index(instant)]])
+            elif len(paths):
+                unseen += lost_alone
+            problem = tables.law, block, tables.tails(instant, margin), events, paths, guides
             scratch = tables.branch, tables.stages(instants[:stage]), tables.tests, np.zeros(2), tables.tilted
             paths = np.zeros((len(room.threshold) * (stage < len(instants)), stage, columns), np.int16)
             count, lost, top, done = search_events(*problem, least, budget - work, *scratch, room, paths)
             if count < 0:
                 return None
             unseen, largest, work = unseen + lost, max(largest, top), work + done
-            events = joined([(room, count)])
+            events, paths = joined([(room, count)]), paths[:count]
+            if stage == 1 and len(paths) and tables.is_stationary:
+                alone, lost_alone = as_guide(paths[:, 0], block, len(tables.law.amplitudes))[None], lost
         parts.append((events, len(events.threshold)))
-    if problem[1].boundary != ONES:
+    if block.boundary != ONES:
         parts += [(mirrored(events, len(tables.law.amplitudes)), count) for events, count in parts]
         unseen *= 2
     events = joined(parts)

@@ -6,19 +6,24 @@ import math
 from itertools import product
 
 import numpy as np
+import scipy.linalg
 
 from mlmray._kernels.event_arrays import Block, Law, Tails
 from mlmray._tables.window import Window
 
 # The tilts, times the noise's worst variance. A half is best for long events.
-_TILTS = np.array([0.08, 0.2, 0.35, 0.5])
+_TILTS = np.array([0.1, 0.3, 0.5, 0.75])
 _MOST_ENDINGS = 2**25
+# Added to the Gram matrix in that choice. No pattern of whole steps lies right in its null space.
+_LEAST_ENERGY = 0.05
 
 
 def build_tails(
     window: Window, law: Law, block: Block, worst: np.ndarray | None, other: Tails | None
 ) -> Tails:
-    """`worst` is a covariance that bounds the noise's tails, if any does. `other` is another instant's."""
+    """`worst` is a covariance that bounds the noise's tails, if any does. `other` is another instant's, if
+    the noise is stationary.
+    """
     searched, levels, shares = window.searched, window.point.levels, _TILTS[: 0 if worst is None else None]
     margin, count, rows = searched.start, len(searched), block.rows[searched]
     # The ridge gives a singular Gram matrix a factor too, and its worth is added back below.
@@ -29,11 +34,12 @@ def build_tails(
     crosstalk = np.linalg.solve(causal.T, worst[rows])
     variance = 1.001 * np.linalg.eigvalsh(np.linalg.solve(causal.T, crosstalk[:, rows].T))[-1] + 1e-60
     tilts = shares / variance
-    if other and len(tilts) and 0.999 < other.tilts[0] / tilts[0] < 1.0005:
-        tilts, rates, ends = other.tilts, other.rates, other.ends  # Stationary noise: the same again.
+    if other:
+        tilts, rates, banded, ends = other.tilts, other.rates, other.banded, other.ends
     else:
+        banded = np.pad(_banded(worst[np.ix_(rows, rows)], gram, variance, window.reach), margin)
         rates = tilts * (1 - tilts * variance) / 2
-        ends = _endings(window, law, block, tilts, rates)
+        ends = _endings(window, law, block, tilts, banded)
 
     # A position's errors put its output on a lattice, and a Gaussian's sum over that is largest centred.
     exponents = np.multiply.outer(rates, (window.step * causal.diagonal()) ** 2)
@@ -44,6 +50,7 @@ def build_tails(
         whitened=np.ascontiguousarray(np.pad(causal, margin)),
         crosstalk=np.ascontiguousarray(np.pad(crosstalk, ((margin, margin), (0, 0)))),
         worst=worst,
+        banded=banded,
         tilts=tilts,
         rates=rates,
         rests=np.ascontiguousarray(rests + tilts[:, None] * (2 * ridge * count + _edge_gain(window))),
@@ -51,11 +58,23 @@ def build_tails(
     )
 
 
-def _endings(window: Window, law: Law, block: Block, tilts: np.ndarray, rates: np.ndarray) -> np.ndarray:
+def _banded(covariance: np.ndarray, gram: np.ndarray, variance: float, reach: int) -> np.ndarray:
+    """A matrix no less than the covariance, with no entry beyond the target's reach. That of white noise at
+    its worst is one, and the covariance's own band with a heavier diagonal another. Their best mix is that
+    which leaves the patterns the largest exponents, by determinant."""
+    band, sizes = np.triu(np.tril(covariance, reach), -reach), covariance.diagonal() + 1e-6 * variance
+    band += np.diag(sizes) * (scipy.linalg.eigvalsh(covariance - band, np.diag(sizes))[-1] + 1e-9)
+    excess = scipy.linalg.eigvalsh(band / variance - gram, gram + _LEAST_ENERGY * np.eye(len(gram)))
+    shares = np.linspace(0, 1, 11)
+    share = shares[np.log(np.maximum(1 - np.outer(shares, excess), 1e-300)).sum(axis=1).round(3).argmax()]
+    return share * band + (1 - share) * variance * gram
+
+
+def _endings(window: Window, law: Law, block: Block, tilts: np.ndarray, banded: np.ndarray) -> np.ndarray:
     from mlmray._kernels.completions import sum_endings
 
     point, levels = window.point, window.point.levels
-    kinds = (2, len(tilts)) if point.boundary == "ones" else (1, min(len(tilts), 1))
+    kinds = (2, len(tilts)) if point.boundary == "ones" else (1, min(len(tilts), 2))
     shape = (*kinds, window.length, (2 * levels - 1) ** window.reach)
     if not window.reach or math.prod(shape) > _MOST_ENDINGS:
         return np.zeros((0, 0, 0, 0), np.float32)
@@ -65,10 +84,8 @@ def _endings(window: Window, law: Law, block: Block, tilts: np.ndarray, rates: n
         log_chances[:, errors] = np.log([1 - np.abs(errors) / levels, np.full(len(errors), 1 / levels)])
     ends = np.empty(shape, np.float32)
     for past_edge, k in np.ndindex(kinds):
-        arguments = log_chances, tilts[-1 - k], rates[-1 - k], bool(past_edge)
+        arguments = log_chances, tilts[-1 - k], banded, bool(past_edge)
         sum_endings(block, *arguments, ends[past_edge, k])
-    # The search does not keep track of the gain of a boundary on the right.
-    ends[:, :, window.searched.stop :] = np.inf
     return ends
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mlmray._kernels.event_arrays import Events
+from mlmray._kernels.event_arrays import ONES, Block, Events
 
 
 def empty_events(count: int, entries: int) -> Events:
@@ -36,6 +36,17 @@ def mirrored(events: Events, levels: int) -> Events:
     """The same, with every symbol and all the noise negated."""
     reversed_levels = np.packbits(np.unpackbits(events.levels, bitorder="little")) >> (8 - levels)
     return events._replace(levels=reversed_levels, weights=-events.weights)
+
+
+def as_guide(paths: np.ndarray, block: Block, levels: int) -> np.ndarray:
+    """The paths of one instant's search, with the mirror images that it leaves out, in a guide's order."""
+    if block.boundary != ONES:
+        positions, start, end = np.arange(paths.shape[1]), paths[:, -2:-1], paths[:, -1:]
+        is_coded = (block.code_first <= positions) & (positions <= block.code_last)
+        is_taken = (start - (block.code_first < start) <= positions) & (positions <= end)
+        images = np.where(is_taken, np.where(is_coded, 3, 2 * levels - 2) - paths, paths)
+        paths = np.vstack([paths, images.astype(paths.dtype)])
+    return paths[np.lexsort([*paths.T[-3::-1], paths[:, -2]])]
 
 
 def by_share(events: Events) -> Events:

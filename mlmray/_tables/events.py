@@ -23,6 +23,7 @@ from mlmray._kernels.event_arrays import (
     Tilted,
 )
 from mlmray._model.code import Code
+from mlmray._model.noise import CovarianceMatrix
 from mlmray._model.point import Point
 from mlmray._tables.completions import build_tails
 from mlmray._tables.inputs import chain_steps
@@ -72,7 +73,7 @@ class EventTables:
         jitter[:, window.symbol_index(window.jitter_times)] = math.sqrt(sigma2) * shared.jitter
         background, from_jitter = sigma2 * shared.background @ shared.background.T, jitter @ jitter.T
         steady = background + point.symbol_power * isi @ isi.T
-        average = steady + point.code.transition_rate * from_jitter
+        average = steady + from_jitter
         # Independent symbols have lighter tails than normals of their variance. Coded ones need not.
         self._worst = None if isi.size and point.code.constrains else steady + from_jitter
 
@@ -130,12 +131,16 @@ class EventTables:
             weights=np.zeros((length + 1, rows)),
             shifts=np.zeros((length + 1, rows)),
             listed_before=np.zeros(length, int),
+            guided=np.zeros((length, 2), int),
             base_levels=np.zeros(len(times), np.uint8),
             base=np.zeros((2, length)),
             spare=np.zeros((3, length)),
             metrics=np.zeros((length, trellis)),
             came_from=np.zeros((length, trellis), np.int32),
             detour=np.zeros(length),
+            choices=np.zeros((length, 2), int),
+            excess=np.zeros((2, point.levels**window.reach)),
+            best_paths=np.zeros((length, point.levels**window.reach), np.int32),
         )
         self.tests = Combination(
             weights=np.zeros((MOST_TESTS, rows)),
@@ -147,6 +152,7 @@ class EventTables:
             factor=np.zeros((MOST_TESTS, MOST_TESTS)),
             solution=np.zeros(MOST_TESTS),
         )
+        self.is_stationary = not isinstance(point.noise.background, CovarianceMatrix)
         self._can_tie = shared.singular
         self._tails: dict[tuple[int, int], Tails] = {}
 
@@ -163,6 +169,7 @@ class EventTables:
         count, length = len(instants), self._window.length
         return Stages(
             times=np.array(self._point.times)[list(instants)],
+            first_symbols=self._window.symbol_index(self._window.block_times[list(instants), 0]),
             rows=np.array([self._rows(instant) for instant in instants]),
             spans=np.zeros((count, 2), int),
             errors=np.zeros((count, length)),
@@ -203,7 +210,7 @@ class EventTables:
     def tails(self, instant: int, margin: int) -> Tails:
         if (instant, margin) not in self._tails:
             self._tails = {key: tails for key, tails in self._tails.items() if key[1] == margin}
-            other = next(iter(self._tails.values()), None)
+            other = next(iter(self._tails.values()), None) if self.is_stationary else None
             block = self.block(instant, margin)
             self._tails[instant, margin] = build_tails(self._window, self.law, block, self._worst, other)
         return self._tails[instant, margin]
