@@ -26,7 +26,10 @@ def _list_steps(law: Law, block: Block, branch: Branch, stages: Stages, stage: i
         if levels >> level & 1:
             lowest, highest = min(lowest, level), level
     error = round(error_of(stages, stage, position) * top / 2)
-    branch.choices[position, 0], branch.choices[position, 1] = highest + error - top, top + 1 - highest + lowest
+    branch.choices[position, 0], branch.choices[position, 1] = (
+        highest + error - top,
+        top + 1 - highest + lowest,
+    )
 
 
 @routine
@@ -37,7 +40,9 @@ def best_candidate(
     candidate in `branch.detour`, and returns the test's threshold and the work."""
     gram, reach, rows, choices, u = block.gram, block.reach, stages.rows[stage], branch.choices, branch.detour
     first, last = known_range(block, stages, stage)
-    begin = block.first if first <= block.first * (block.boundary == KNOWN) else max(first + reach, block.first)
+    begin = (
+        block.first if first <= block.first * (block.boundary == KNOWN) else max(first + reach, block.first)
+    )
     end = min(last if last == len(gram) - 1 else last - reach, block.last)
     size, pulls, excess, states, work = 2 / (len(law.amplitudes) - 1), branch.spare[2], branch.excess, 1, 0.0
     excess[begin & 1, 0] = 0.0

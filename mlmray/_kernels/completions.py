@@ -1,4 +1,4 @@
-"""A bound on all the ways to complete an error pattern, as if the noise were white and at its worst."""
+"""A bound on all the ways to complete an error pattern."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def _best_cut(block: Block, tails: Tails, branch: Branch, start: int, now: int) 
     threshold = variance = covariance = 0.0
     for position in range(max(now + 1, begin), block.last + 1):
         covariance += 2 * abs(shifts[block.rows[position]])
-    best = np.inf
+    best, most = np.inf, -np.inf
     for cut in range(max(now + 1, begin), begin - 1, -1):
         if cut <= now and x[cut]:
             pull, spread = gram[cut, cut] * x[cut] / 2, tails.banded[cut, cut] * x[cut]
@@ -57,8 +57,13 @@ def _best_cut(block: Block, tails: Tails, branch: Branch, start: int, now: int) 
                 spread += 2 * tails.banded[cut, i] * x[i]
             threshold, variance = threshold + x[cut] * pull, variance + x[cut] * spread
             covariance += x[cut] * shifts[block.rows[cut]]
-        if cut > begin and (cut > now - reach + 1 or not x[cut - 1]):
+        # An earlier cut is worth trying only if it makes a stronger test.
+        strength = threshold - tails.tilts[-2] * variance / 2
+        if cut > begin and (cut > now - reach + 1 or not x[cut - 1] or strength <= most):
             continue
+        if cut > begin and not may_cut(block, branch, cut, now):
+            continue
+        most = strength
         total = -np.inf
         for kind in range(len(tails.ends)):
             part = np.inf
@@ -72,16 +77,14 @@ def _best_cut(block: Block, tails: Tails, branch: Branch, start: int, now: int) 
             total = add_logs(total, part) if part < best else np.inf
             if total >= best:
                 break
-        if total < best and (cut == begin or may_cut(block, branch, cut, now)):
-            best = total
+        best = min(best, total)
     return best
 
 
 @step
-def bound_completions(
-    law: Law, block: Block, tails: Tails, branch: Branch, base: np.ndarray, start: int, now: int
-) -> float:
-    """The log of a bound, summed over all patterns that begin so, on one beating the sent block."""
+def bound_completions(law: Law, block: Block, tails: Tails, branch: Branch, start: int, now: int) -> float:
+    """The log of a bound on the winner's pattern beginning so, summed over its completions. Targets that
+    are too long for `Tails.ends` have only the test against the sent block, in white noise at its worst."""
     x, notes = branch.errors, branch.notes[now]
     if block.first <= now <= block.last:
         output = 0.0
@@ -102,8 +105,8 @@ def bound_completions(
         tilt = tails.tilts[k]
         value = tails.rests[k, now] - tails.rates[k] * notes[DISTANCE] + tilt * notes[EDGE_GAIN]
         # The base's tilt times a factor adds linear·factor + square·factor².
-        linear = tilt * notes[OVERLAP] - base[0]
-        square = base[1] / 2 + tilt**2 * branch.base[1, now] / (4 * tails.rates[k])
+        linear = tilt * notes[OVERLAP] - branch.notes[-1, THRESHOLD]
+        square = branch.notes[-1, VARIANCE] / 2 + tilt**2 * branch.base[1, now] / (4 * tails.rates[k])
         best = min(best, value - (linear**2 / (4 * square) if linear < 0 < square else 0))
     # No one completion is rarer for its symbols than this, so that the rest is its test's.
     rarest = (len(x) - 1 - now) * law.log_levels

@@ -73,7 +73,7 @@ def conflicts(block: Block, branch: Branch, stages: Stages) -> bool:
         offset, (first, last) = stages.times[own] - stages.times[other], known_range(block, stages, other)
         begin = max(own_first, first - offset, 0, -offset)
         # Where stretches start. A code may allow the swap of several in a row, and not of the last alone.
-        starts, count, j = branch.spare[0], 0, begin - 1
+        starts, count, j = branch.spare[1], 0, begin - 1
         for position in range(begin, min(own_last, last - offset, inner - max(offset, 0) + block.reach) + 1):
             if error_of(stages, own, position) != error_of(stages, other, position + offset):
                 if position - j > block.reach and position >= block.memory - min(offset, 0):

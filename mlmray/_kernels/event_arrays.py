@@ -34,9 +34,9 @@ class Law(NamedTuple):
 
     The moves to symbol i from a state start at `starts[i·states + state]`, and each is (target, level,
     whether it is a transition). `isi` and `jitter` have a column for each symbol, or none if they are zero.
-    `background` is the covariance of the rest, and `average` that of everything, averaged over the inputs.
-    `is_light` tells that the noise has tails no heavier than a normal of that covariance, and it is taken
-    to reach no less than 1/`most_gain` of that variance when the search decides what is worth working out.
+    `background` is the covariance of the rest, and `covariance` that of everything, with a transition at
+    every symbol. `is_light` tells that the noise has tails no heavier than a normal of that covariance. It is
+    taken to reach no less than 1/`most_gain` of that variance when the search decides what to work out.
     `log_tail_excess` is for the most by which a tail can exceed that of the normal which bounds it.
     """
 
@@ -48,7 +48,7 @@ class Law(NamedTuple):
     isi: np.ndarray
     jitter: np.ndarray
     background: np.ndarray
-    average: np.ndarray
+    covariance: np.ndarray
     is_light: bool
     log_tail_excess: float
     log_levels: float
@@ -102,20 +102,19 @@ class Block(NamedTuple):
 
 
 class Tails(NamedTuple):
-    """What bounds all the ways to complete an event, as if the noise were white and at its worst.
+    """What bounds all the ways to complete an event.
 
     `whitened` is the causal factor of the Gram matrix, and `crosstalk` the covariance of the whitened noise
-    with the matched noise, of which `worst` is a bound. For each of `tilts`, `rates` is the exponent's fall
-    with squared distance, and `rests[·, p]` the most that the positions after p add to it.
+    with the matched noise. For each of `tilts`, `rates` is the exponent's fall with squared distance if the
+    noise were white and at its worst, and `rests[·, p]` the most that the positions after p add to it.
 
     `ends[0, k, p, s]` is the like for the k-th last tilt, given the latest errors s, and only for patterns
     that cover the centre and end inside the window. `ends[1]` is for those that run into a wrong boundary.
-    It is empty if the states are too many.
+    It takes `banded` for the noise's covariance, and is empty if the states are too many.
     """
 
     whitened: np.ndarray
     crosstalk: np.ndarray
-    worst: np.ndarray
     banded: np.ndarray
     tilts: np.ndarray
     rates: np.ndarray
@@ -130,7 +129,8 @@ class Branch(NamedTuple):
     have shared before the pattern, and `code` their unions. `weights` is the best test so far, on the rows
     of matched noise, and `shifts` its covariance with each row. Their last row is the base's, as is that of
     `notes`. `metrics` and `came_from` are a noiseless Viterbi search on the sent symbols so far, and `detour`
-    is the winner less a candidate that makes a test of its own.
+    is the winner less a candidate that makes a test of its own. `choices`, `excess` and `best_paths` are
+    room to search for that candidate. Row 0 of `spare` lasts from a node to its children, and the others not.
     """
 
     option: np.ndarray

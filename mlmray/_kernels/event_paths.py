@@ -13,7 +13,9 @@ from mlmray._kernels.event_arrays import Block, Branch, Stages
 
 
 @routine
-def write_path(branch: Branch, earlier: np.ndarray, root: int, start: int, now: int, path: np.ndarray) -> None:
+def write_path(
+    branch: Branch, earlier: np.ndarray, root: int, start: int, now: int, path: np.ndarray
+) -> None:
     for stage in range(len(earlier)):
         for column in range(path.shape[1]):
             path[stage, column] = earlier[stage, column]

@@ -122,7 +122,7 @@ def add_tests(
         for i in range(now, begin - 1, -1):
             twice = u[i] * u[now] * (1 if i == now else 2)
             energy += twice * gram[now, i]
-            variance += twice * law.average[rows[now], rows[i]]
+            variance += twice * law.covariance[rows[now], rows[i]]
             branch.energies[now, i] = energy + (branch.energies[now - 1, i] if i < now else 0)
             variances[now, i] = variance + (variances[now - 1, i] if i < now else 0)
     pulls, ahead = branch.spare[0], branch.spare[1]

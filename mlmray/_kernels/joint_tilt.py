@@ -68,7 +68,9 @@ def _best_test(
                 covariance += moved[i]
                 threshold = stages.thresholds[stage, j, i]
                 if threshold > scale * covariance and u[i]:
-                    variance = max(stages.variances[stage, j, i], 0) + 1e-12 * law.average[rows[j], rows[j]]
+                    variance = (
+                        max(stages.variances[stage, j, i], 0) + 1e-12 * law.covariance[rows[j], rows[j]]
+                    )
                     score = _joint_score(notes, threshold, variance + 1e-60, covariance)
                     if score > best[0] * (1 + 1e-9) and (stage < own or obeys_code(block, branch, i, j, now)):
                         best = score, stage, i, j
@@ -76,7 +78,9 @@ def _best_test(
 
 
 @routine
-def _best_detour(law: Law, block: Block, branch: Branch, stages: Stages, now: int) -> tuple[int, float, float]:
+def _best_detour(
+    law: Law, block: Block, branch: Branch, stages: Stages, now: int
+) -> tuple[int, float, float]:
     """The stage or else −1 of a test against any candidate that is worth adding, its threshold, and the
     work. Its u is left in `branch.detour`."""
     notes, u, work = branch.notes[now], branch.detour, 0.0
@@ -87,7 +91,7 @@ def _best_detour(law: Law, block: Block, branch: Branch, stages: Stages, now: in
         for i in range(block.first, block.last + 1):
             covariance += u[i] * shifts[rows[i]]
             for j in range(block.first, block.last + 1 if u[i] else 0):
-                variance += u[i] * u[j] * law.average[rows[i], rows[j]]
+                variance += u[i] * u[j] * law.covariance[rows[i], rows[j]]
         score = _joint_score(notes, threshold, max(variance, 1e-60), covariance)
         if threshold > scale * covariance and score > notes[SCORE] + _LEAST_GAIN:
             return stage, threshold, work
@@ -133,7 +137,7 @@ def _add_test(
     tests: Combination,
     count: int,
     new: int,
-    average: np.ndarray,
+    covariance: np.ndarray,
     rows: np.ndarray,
     u: np.ndarray,
     threshold: float,
@@ -144,16 +148,16 @@ def _add_test(
         weights[row] = shifts[row] = 0.0
     for i in range(len(u)):
         if u[i]:
-            weights[rows[i]], size = u[i], average[rows[i], rows[i]]
-            covariances, weight = average[rows[i]], u[i]
+            weights[rows[i]], size = u[i], covariance[rows[i], rows[i]]
+            covariances, weight = covariance[rows[i]], u[i]
             for row in range(len(shifts)):
                 shifts[row] += weight * covariances[row]
     tests.thresholds[new], tests.tilts[new], tests.active[count] = threshold, 0.0, new
     for other in tests.active[: count + 1]:
-        covariance = 0.0
+        shared = 0.0
         for i in range(len(u)):
-            covariance += u[i] * tests.shifts[other, rows[i]]
-        tests.gram[new, other] = tests.gram[other, new] = covariance
+            shared += u[i] * tests.shifts[other, rows[i]]
+        tests.gram[new, other] = tests.gram[other, new] = shared
     tests.gram[new, new] = max(tests.gram[new, new], 0) + 1e-12 * size + 1e-60
     return _solve(tests, count + 1)
 
@@ -211,7 +215,12 @@ def tighten(
             u, threshold = stages.steps[stage, i : j + 1], stages.thresholds[stage, j, i]
             if stage < 0 and is_closed and block.code_last < 0:
                 stage, threshold, done = _best_detour(law, block, branch, stages, now)
-                i, j, u, work = block.first, block.last, branch.detour[block.first : block.last + 1], work + done
+                i, j, u, work = (
+                    block.first,
+                    block.last,
+                    branch.detour[block.first : block.last + 1],
+                    work + done,
+                )
             if stage < 0:
                 break
             rows = stages.rows[stage, i : j + 1]
@@ -221,7 +230,7 @@ def tighten(
                 tests.shifts[0, row] = branch.shifts[inherited, row]
             tests.thresholds[0], tests.gram[0, 0] = notes[THRESHOLD], notes[VARIANCE]
             tests.tilts[0], tests.active[0], count = notes[THRESHOLD] / notes[VARIANCE], 0, 1
-        count, before = _add_test(tests, count, new, law.average, rows, u, threshold), notes[SCORE]
+        count, before = _add_test(tests, count, new, law.covariance, rows, u, threshold), notes[SCORE]
         notes[THRESHOLD], notes[VARIANCE] = _sum_tests(tests, count, branch.weights[now], branch.shifts[now])
         notes[SCORE], notes[OWNER] = 2 * notes[THRESHOLD] - notes[VARIANCE], now
         work += each

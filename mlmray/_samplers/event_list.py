@@ -3,11 +3,14 @@
 In an error, the detector's winner differs from the sent block in a pattern that covers the centre. The
 patterns form a tree, symbol by symbol from their first error. Each node has two bounds on the chance that
 the winner's pattern begins so: the best sum of its tests, which is exact for any noise, and the sum over
-its completions, which is tight for white noise. A node whose bound is under a threshold is dropped, and its
-bound is kept as unseen. So no event is left out, however long. The threshold falls until what is unseen is
-a tiny part of what is listed.
+its completions, which looks ahead. A node whose bound is under a threshold is dropped, and its bound is
+kept as unseen. So no event is left out, however long. The threshold falls until what is unseen is a tiny
+part of what is listed.
 
-For "all instants are wrong", each event of one instant is the base of a search at the next.
+For "all instants are wrong", each event of one instant is the base of a search at the next. In
+stationary noise every instant has the same events, so that search keeps to the first one's patterns, and
+what the first left unseen counts again. A later winner may err beyond where the first is known, so the first
+instant is taken up once more at the end.
 """
 
 from __future__ import annotations
@@ -18,7 +21,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlmray._kernels.event_arrays import ONES, Events
+from mlmray._kernels.event_arrays import Events
 from mlmray._tables.event_lists import as_guide, empty_events, joined, mirrored
 from mlmray._tables.events import EventTables
 
@@ -44,37 +47,49 @@ class EventList:
     work: float
 
 
+def _list_case(
+    tables: EventTables, instants: Sequence[int], least: float, budget: float, room: Events
+) -> tuple[Events, float, float, float] | None:
+    """The events in which all these instants are wrong, and the rest of what `search_events` returns."""
+    from mlmray._kernels.event_search import search_events
+
+    margin, columns = tables.margin(instants), len(tables.branch.option) + 2
+    order = [*instants, instants[0]] if margin else list(instants)
+    events, paths = empty_events(1, 0), np.zeros((1, 0, columns), np.int16)
+    guides, unguided = paths, 0.0
+    unseen, largest, work = 0.0, -math.inf, 0.0
+    for stage, instant in enumerate(order, 1):
+        if stage > len(instants):
+            guides, unguided = np.ascontiguousarray(paths[:, :1]), 0.0
+        block = tables.block(instant, margin)
+        problem = tables.law, block, tables.tails(instant, margin), events, paths, guides
+        scratch = tables.branch, tables.stages(order[:stage]), tables.tests, tables.tilted
+        paths = np.zeros((len(room.threshold) * (stage < len(order)), stage, columns), np.int16)
+        count, lost, top, done = search_events(*problem, least, budget - work, *scratch, room, paths)
+        if count < 0:
+            return None
+        unseen, largest, work = unseen + lost + unguided, max(largest, top), work + done
+        events, paths = joined([(room, count)]), paths[:count]
+        if not count:
+            break
+        if stage == 1 and len(paths) and tables.is_stationary:
+            guides, unguided = as_guide(paths[:, 0], block, len(tables.law.amplitudes))[None], lost
+    return events, unseen, largest, work
+
+
 def list_events(
     tables: EventTables, cases: Cases, least: float, budget: float = math.inf
 ) -> EventList | None:
     """None if there are too many."""
-    from mlmray._kernels.event_search import search_events
-
     room, parts = empty_events(_MOST_EVENTS // len(cases), _MOST_ENTRIES // len(cases)), []
     unseen, largest, work = 0.0, -math.inf, 0.0
     for instants in cases:
-        margin, columns = tables.margin(instants), len(tables.branch.option) + 2
-        events, paths = empty_events(1, 0), np.zeros((1, 0, columns), np.int16)
-        alone, lost_alone = np.zeros((1, 0, columns), np.int16), 0.0
-        instants = [*instants, instants[0]] if margin else list(instants)
-        for stage, instant in enumerate(instants, 1):
-            block, guides = tables.block(instant, margin), alone
-            if instant in instants[: stage - 1]:
-                guides = np.ascontiguousarray(paths[:, [instants.index(instant)]])
-            elif len(paths):
-                unseen += lost_alone
-            problem = tables.law, block, tables.tails(instant, margin), events, paths, guides
-            scratch = tables.branch, tables.stages(instants[:stage]), tables.tests, np.zeros(2), tables.tilted
-            paths = np.zeros((len(room.threshold) * (stage < len(instants)), stage, columns), np.int16)
-            count, lost, top, done = search_events(*problem, least, budget - work, *scratch, room, paths)
-            if count < 0:
-                return None
-            unseen, largest, work = unseen + lost, max(largest, top), work + done
-            events, paths = joined([(room, count)]), paths[:count]
-            if stage == 1 and len(paths) and tables.is_stationary:
-                alone, lost_alone = as_guide(paths[:, 0], block, len(tables.law.amplitudes))[None], lost
+        if (found := _list_case(tables, instants, least, budget - work, room)) is None:
+            return None
+        events, lost, top, done = found
+        unseen, largest, work = unseen + lost, max(largest, top), work + done
         parts.append((events, len(events.threshold)))
-    if block.boundary != ONES:
+    if tables.is_symmetric:
         parts += [(mirrored(events, len(tables.law.amplitudes)), count) for events, count in parts]
         unseen *= 2
     events = joined(parts)

@@ -30,7 +30,7 @@ from mlmray._statistics.stopping import DEFAULT_FLOOR
 # A batch's sums are rounded to this unit, so that batches add up exactly.
 WEIGHT_UNIT = 2.0**-18
 # A saved recipe gives its list only to the same search. Raise this with any change to what it finds.
-_SEARCH_VERSION = 2
+_SEARCH_VERSION = 3
 _FIRST_BATCH, _SMALLEST_BATCH = 1024, 128
 # A weight can be off by a millionth, and so can the limit on it.
 _WEIGHT_SLACK = 2e-6

@@ -6,7 +6,6 @@ import math
 from itertools import product
 
 import numpy as np
-import scipy.linalg
 
 from mlmray._kernels.event_arrays import Block, Law, Tails
 from mlmray._tables.window import Window
@@ -14,30 +13,27 @@ from mlmray._tables.window import Window
 # The tilts, times the noise's worst variance. A half is best for long events.
 _TILTS = np.array([0.1, 0.3, 0.5, 0.75])
 _MOST_ENDINGS = 2**25
-# Added to the Gram matrix in that choice. No pattern of whole steps lies right in its null space.
+# Shares of the noise's own band and of white noise, in a bound on the covariance.
+_MIXES = ((0, 1), (0.35, 0.7), (0.7, 0.35), (0.9, 0.15), (1, 0.02), (1, 0))
+# Added to the Gram matrix to choose among those. No pattern of whole steps lies right in its null space.
 _LEAST_ENERGY = 0.05
 
 
-def build_tails(
-    window: Window, law: Law, block: Block, worst: np.ndarray | None, other: Tails | None
-) -> Tails:
-    """`worst` is a covariance that bounds the noise's tails, if any does. `other` is another instant's, if
-    the noise is stationary.
-    """
-    searched, levels, shares = window.searched, window.point.levels, _TILTS[: 0 if worst is None else None]
+def build_tails(window: Window, law: Law, block: Block, other: Tails | None) -> Tails:
+    """`other` is another instant's, if the noise is stationary."""
+    searched, levels, shares = window.searched, window.point.levels, _TILTS[: None if law.is_light else 0]
     margin, count, rows = searched.start, len(searched), block.rows[searched]
     # The ridge gives a singular Gram matrix a factor too, and its worth is added back below.
     ridge = 1e-3 * window.step**2 / count
     gram = window.gram[margin : searched.stop, margin : searched.stop] + ridge * np.eye(count)
     causal = np.linalg.cholesky(gram[::-1, ::-1])[::-1, ::-1].T
-    worst = law.average if worst is None else worst
-    crosstalk = np.linalg.solve(causal.T, worst[rows])
+    crosstalk = np.linalg.solve(causal.T, law.covariance[rows])
     variance = 1.001 * np.linalg.eigvalsh(np.linalg.solve(causal.T, crosstalk[:, rows].T))[-1] + 1e-60
     tilts = shares / variance
     if other:
         tilts, rates, banded, ends = other.tilts, other.rates, other.banded, other.ends
     else:
-        banded = np.pad(_banded(worst[np.ix_(rows, rows)], gram, variance, window.reach), margin)
+        banded = np.pad(_banded(law.covariance[np.ix_(rows, rows)], gram, variance, window.reach), margin)
         rates = tilts * (1 - tilts * variance) / 2
         ends = _endings(window, law, block, tilts, banded)
 
@@ -49,7 +45,6 @@ def build_tails(
     return Tails(
         whitened=np.ascontiguousarray(np.pad(causal, margin)),
         crosstalk=np.ascontiguousarray(np.pad(crosstalk, ((margin, margin), (0, 0)))),
-        worst=worst,
         banded=banded,
         tilts=tilts,
         rates=rates,
@@ -59,15 +54,20 @@ def build_tails(
 
 
 def _banded(covariance: np.ndarray, gram: np.ndarray, variance: float, reach: int) -> np.ndarray:
-    """A matrix no less than the covariance, with no entry beyond the target's reach. That of white noise at
-    its worst is one, and the covariance's own band with a heavier diagonal another. Their best mix is that
-    which leaves the patterns the largest exponents, by determinant."""
-    band, sizes = np.triu(np.tril(covariance, reach), -reach), covariance.diagonal() + 1e-6 * variance
-    band += np.diag(sizes) * (scipy.linalg.eigvalsh(covariance - band, np.diag(sizes))[-1] + 1e-9)
-    excess = scipy.linalg.eigvalsh(band / variance - gram, gram + _LEAST_ENERGY * np.eye(len(gram)))
-    shares = np.linspace(0, 1, 11)
-    share = shares[np.log(np.maximum(1 - np.outer(shares, excess), 1e-300)).sum(axis=1).round(3).argmax()]
-    return share * band + (1 - share) * variance * gram
+    """A matrix no less than the covariance, with no entry beyond the target's reach. It mixes the
+    covariance's own band with that of white noise at its worst, and its diagonal makes up for the rest.
+    The best mix leaves the patterns the largest exponents, by determinant."""
+    band, white, eye = np.triu(np.tril(covariance, reach), -reach), variance * gram, np.eye(len(gram))
+    if np.abs(covariance - white).max() < 0.01 * variance:
+        return white
+    mixes = [own * band + plain * white for own, plain in _MIXES]
+    mixes = [mix + max(np.linalg.eigvalsh(covariance - mix)[-1] + 1e-9 * variance, 0) * eye for mix in mixes]
+
+    def merit(mix: np.ndarray) -> float:
+        exponents = np.linalg.eigvalsh(2 * gram + _LEAST_ENERGY * eye - mix / variance)
+        return round(float(np.log(np.maximum(exponents, 1e-300)).sum()), 3)
+
+    return max(mixes, key=merit)
 
 
 def _endings(window: Window, law: Law, block: Block, tilts: np.ndarray, banded: np.ndarray) -> np.ndarray:

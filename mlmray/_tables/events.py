@@ -71,16 +71,14 @@ class EventTables:
         isi = window.through(window.residual, times) if window.residual.any() else np.zeros((rows, 0))
         jitter = np.zeros((rows, len(times) * bool(len(window.jitter_times))))
         jitter[:, window.symbol_index(window.jitter_times)] = math.sqrt(sigma2) * shared.jitter
-        background, from_jitter = sigma2 * shared.background @ shared.background.T, jitter @ jitter.T
-        steady = background + point.symbol_power * isi @ isi.T
-        average = steady + from_jitter
-        # Independent symbols have lighter tails than normals of their variance. Coded ones need not.
-        self._worst = None if isi.size and point.code.constrains else steady + from_jitter
+        background = sigma2 * shared.background @ shared.background.T
+        covariance = background + point.symbol_power * isi @ isi.T + jitter @ jitter.T
 
         moves, chances = zip(*_moves(point, times), strict=True)
         states = 1 + max(int(each[:, 1].max()) for each in moves)
         counts = np.concatenate([np.bincount(each[:, 0], minlength=states) for each in moves])
-        is_light = not (jitter.size or (isi.size and point.code.constrains))
+        # Independent symbols have lighter tails than normals of their variance. Coded ones need not.
+        is_light = not (isi.size and point.code.constrains)
         self.law = Law(
             states=states,
             starts=np.append(0, np.cumsum(counts)),
@@ -90,11 +88,13 @@ class EventTables:
             isi=np.ascontiguousarray(isi),
             jitter=jitter,
             background=background,
-            average=average,
+            covariance=covariance,
             is_light=is_light,
-            log_tail_excess=math.log(_SIGNS_OVER_NORMAL if is_light else math.inf) if isi.size else 0.0,
+            log_tail_excess=math.log(math.inf if jitter.size else _SIGNS_OVER_NORMAL) if isi.size else 0.0,
             log_levels=math.log(point.levels),
-            most_gain=float(np.trace(average) / (np.trace(background) + 1e-3 * np.trace(average) + 1e-300)),
+            most_gain=float(
+                np.trace(covariance) / (np.trace(background) + 1e-3 * np.trace(covariance) + 1e-300)
+            ),
         )
         self.tilted = Tilted(
             np.zeros(len(times), np.uint8),
@@ -153,6 +153,7 @@ class EventTables:
             solution=np.zeros(MOST_TESTS),
         )
         self.is_stationary = not isinstance(point.noise.background, CovarianceMatrix)
+        self.is_symmetric = point.boundary != "ones"
         self._can_tie = shared.singular
         self._tails: dict[tuple[int, int], Tails] = {}
 
@@ -163,7 +164,8 @@ class EventTables:
         near = int(gaps[gaps <= min(reach + _NEIGHBOURS, self._point.m)].max())
         # Under a code, each further position multiplies the sent blocks to list.
         padding = 1 if self._point.searched_code.constrains else 1 + _PADDING
-        return near + padding if near and not self._can_tie else 0
+        can_differ = reach or self._point.searched_code.constrains
+        return near + padding if near and can_differ and not self._can_tie else 0
 
     def stages(self, instants: Sequence[int]) -> Stages:
         count, length = len(instants), self._window.length
@@ -212,5 +214,5 @@ class EventTables:
             self._tails = {key: tails for key, tails in self._tails.items() if key[1] == margin}
             other = next(iter(self._tails.values()), None) if self.is_stationary else None
             block = self.block(instant, margin)
-            self._tails[instant, margin] = build_tails(self._window, self.law, block, self._worst, other)
+            self._tails[instant, margin] = build_tails(self._window, self.law, block, other)
         return self._tails[instant, margin]
