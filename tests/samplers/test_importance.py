@@ -143,13 +143,25 @@ def neighbours(seed):
     return Point(taps, rng.uniform(8, 11), int(rng.integers(2, 5)), times=times, code=code, boundary=boundary)
 
 
-@pytest.mark.parametrize("seed", range(45))
-def test_winners_that_are_ruled_out_together_never_happen(seed):
+def linked_neighbours(seed):
+    """The same with PAM, equalisers and jitter."""
+    rng = np.random.default_rng([8, seed])
+    point = random_link(rng, levels=(2, 2, 4), max_instants=1, max_candidates=2**10)
+    times = [(0, 1), (0, 2), (0, 1, 2), (0, 1, 4), (0, 7)][seed % 5]
+    return replace(point, times=times, m=point.m + seed % 3, snr_db=point.snr_db + 4)
+
+
+@pytest.mark.parametrize(
+    ("model", "seed", "depth"),
+    [(neighbours, seed, 17) for seed in range(45)] + [(linked_neighbours, seed, 6) for seed in range(2, 32)],
+)
+def test_winners_that_are_not_listed_together_are_within_the_unseen(model, seed, depth):
     """The draws are tilted to the first instant's errors, by a list that rules nothing out."""
-    point, draws = neighbours(seed), 20_000
+    point, draws = model(seed), 20_000
     first = listed(point, -20.0, instants=1)
+    assert first.total > 0
     weights = first.draw(draws, np.random.default_rng(0))[1]
-    together = listed(point, np.log(first.total) - 17, budget=3e5)
+    together = listed(point, np.log(first.total) - depth, budget=3e5)
     missed = weights @ uncovered_errors(point, together, draws, first)
     assert first.total * lower_bound(missed, draws, EVIDENCE) <= together.unseen
     # Markov's inequality is the sharper where little is unseen, and fails once in 10,000 times.
