@@ -131,6 +131,7 @@ class Branch(NamedTuple):
     `notes`. `metrics` and `came_from` are a noiseless Viterbi search on the sent symbols so far, and `detour`
     is the winner less a candidate that makes a test of its own. `choices`, `excess` and `best_paths` are
     room to search for that candidate. Row 0 of `spare` lasts from a node to its children, and the others not.
+    `quiet` lists the symbols that are known to have no transition.
     """
 
     option: np.ndarray
@@ -156,6 +157,7 @@ class Branch(NamedTuple):
     choices: np.ndarray
     excess: np.ndarray
     best_paths: np.ndarray
+    quiet: np.ndarray
 
 
 class Stages(NamedTuple):
@@ -196,4 +198,5 @@ MOST_TESTS, MOST_CONTEXTS = 32, 64
 # and variance, the row of `weights` that has it, and the factor by which it is scaled.
 SCORE, THRESHOLD, VARIANCE, OWNER, FACTOR = range(5)
 LOG_SHARE, LOG_ALLOWED, DISTANCE, OVERLAP, EDGE_GAIN, STATE, LISTED, UNSEEN, BOUND, METRIC = range(5, 15)
-NOTES = 15
+# How many of `Branch.quiet` hold at a node.
+QUIET, NOTES = 15, 16

@@ -34,6 +34,7 @@ from mlmray._kernels.event_paths import follow_guide, known_of_neighbours, write
 from mlmray._kernels.event_records import load_base, replay, write_event
 from mlmray._kernels.event_tests import add_tests
 from mlmray._kernels.joint_tilt import tighten
+from mlmray._kernels.quiet_symbols import note_quiet
 from mlmray._kernels.survivor_test import meet_survivor
 from mlmray._kernels.tilting import LARGEST_SHIFT, best_factor, load_event
 
@@ -55,6 +56,8 @@ def _bound_by_tests(
     notes, own = branch.notes[now], len(stages.times) - 1
     start = stages.spans[own, 0]
     add_tests(law, block, branch, stages, own, start, now)
+    if law.jitter.size:
+        note_quiet(law, block, branch, root, now)
     detour = meet_survivor(block, branch, root, now) if branch.metrics.size else -np.inf
     # With ISI, the noise depends on whether the block allows the pattern.
     allowed = notes[LOG_ALLOWED] * (not law.isi.size)

@@ -15,6 +15,7 @@ from mlmray._kernels.compiler import routine, step
 from mlmray._kernels.event_arrays import (
     MOST_TESTS,
     OWNER,
+    QUIET,
     SCORE,
     THRESHOLD,
     VARIANCE,
@@ -25,6 +26,7 @@ from mlmray._kernels.event_arrays import (
     Stages,
 )
 from mlmray._kernels.event_tests import may_merge, obeys_code
+from mlmray._kernels.quiet_symbols import remove_jitter
 
 # A score is twice an exponent. A test that adds less than this is not worth its place.
 _LEAST_GAIN = 0.2
@@ -138,6 +140,8 @@ def _add_test(
     count: int,
     new: int,
     covariance: np.ndarray,
+    jitter: np.ndarray,
+    quiet: np.ndarray,
     rows: np.ndarray,
     u: np.ndarray,
     threshold: float,
@@ -152,6 +156,7 @@ def _add_test(
             covariances, weight = covariance[rows[i]], u[i]
             for row in range(len(shifts)):
                 shifts[row] += weight * covariances[row]
+    remove_jitter(jitter, quiet, weights, shifts)
     tests.thresholds[new], tests.tilts[new], tests.active[count] = threshold, 0.0, new
     for other in tests.active[: count + 1]:
         shared = 0.0
@@ -230,10 +235,11 @@ def tighten(
                 tests.shifts[0, row] = branch.shifts[inherited, row]
             tests.thresholds[0], tests.gram[0, 0] = notes[THRESHOLD], notes[VARIANCE]
             tests.tilts[0], tests.active[0], count = notes[THRESHOLD] / notes[VARIANCE], 0, 1
-        count, before = _add_test(tests, count, new, law.covariance, rows, u, threshold), notes[SCORE]
+        quiet, before = branch.quiet[: int(notes[QUIET])], notes[SCORE]
+        count = _add_test(tests, count, new, law.covariance, law.jitter, quiet, rows, u, threshold)
         notes[THRESHOLD], notes[VARIANCE] = _sum_tests(tests, count, branch.weights[now], branch.shifts[now])
         notes[SCORE], notes[OWNER] = 2 * notes[THRESHOLD] - notes[VARIANCE], now
-        work += each
+        work += each + len(quiet) * len(law.jitter) / 300
         if notes[SCORE] > enough or (new > 1 and notes[SCORE] <= before):
             break
     return work

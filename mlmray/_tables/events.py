@@ -141,6 +141,7 @@ class EventTables:
             choices=np.zeros((length, 2), int),
             excess=np.zeros((2, point.levels**window.reach)),
             best_paths=np.zeros((length, point.levels**window.reach), np.int32),
+            quiet=np.zeros(len(times), int),
         )
         self.tests = Combination(
             weights=np.zeros((MOST_TESTS, rows)),

@@ -82,6 +82,12 @@ def small_model(model, seed, instants=1):
     return replace(point, snr_db=point.snr_db + 4)
 
 
+def with_jitter(rng, **limits):
+    while not (point := random_link(rng, **limits)).noise.jitter_share:
+        pass
+    return point
+
+
 def test_one_tap_gives_q_down_to_1e_15():
     model = {"channel": [1], "m": [0, 4], "snr_db": [2, 8, 11, 14, 16, 18]}
     result = mlmray.evaluate({"model": model, "stop": {"relative": 0.02, "epsilon": 0.01}})
@@ -169,7 +175,7 @@ def test_winners_that_are_not_listed_together_are_within_the_unseen(model, seed,
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.parametrize("model", [random_point, random_link])
+@pytest.mark.parametrize("model", [random_point, random_link, with_jitter])
 def test_a_short_lists_unseen_covers_the_rare_errors_that_it_misses(model, seed):
     """The deep list is made without the bound on completions, so it shares none of that bound's faults."""
     point = small_model(model, 1000 + seed)
@@ -218,6 +224,8 @@ def test_rare_errors_of_real_links(case):
         ({"channel": [0.1, 1, 0.65, 0.15, 0.07, 0.04], "modulation": "PAM4", "equalizer": "mmse(9)",
           "target": "gpr(3)", "snr_db": 29, "m": 12}, {}, None),
         ({"channel": [0.2, 0.4], "snr_db": 15, "m": 4, "code": "rll(2,10)", "times": [0, 1]}, {}, None),
+        ({"channel": [1, -0.2], "snr_db": 18, "m": 8, "times": [0, 1]},
+         {"ar": [0.56], "jitter_share": 0.6, "jitter_pulse": [1]}, None),
         ({"channel": [0.2, 1, 0.2], "snr_db": 40, "m": 1}, {}, None),
         ({"channel": [1, 0.5, 0, 0, 0, 0, 0, 0], "snr_db": 16, "m": 10}, {}, None),
         ({"channel": "PR1", "snr_db": 20, "m": 5, "boundary": "known", "times": [0, 1]}, {}, None),
