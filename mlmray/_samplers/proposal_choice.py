@@ -15,6 +15,7 @@ from mlmray._model.tally import layout_for
 from mlmray._samplers.cache import Cache
 from mlmray._samplers.costs import draw_seconds
 from mlmray._samplers.counter import Counter, cached_link
+from mlmray._samplers.edges.event_graph import has_graph
 from mlmray._samplers.edges.proposal import find_tilts
 from mlmray._samplers.event_list import Cases, EventList, deepen, list_events
 from mlmray._samplers.proposals import GraphOfEvents, ListedEvents, Proposal
@@ -146,14 +147,18 @@ class Chooser:
         """All instants wrong implies that some of them are. In bursts one will do, so more are joined only
         while that leaves the draws too seldom all wrong."""
         order, tried, least = _spread(len(self._point.times)), [], -3.0
+        # Patterns that fit a wrong boundary are many, and the graph sums over them sooner.
+        quick = (
+            _QUICK / 5 if patient and self._point.boundary == "ones" and has_graph(self._point) else _QUICK
+        )
         for count in sorted({1, min(3, len(order)), len(order)}):
             cases = [order[:count]]
-            found, done = self._search(cases, _QUICK, None, least)
+            found, done = self._search(cases, quick, None, least)
             if patient and not done:
                 tried.append(self._graph())
                 if self._is_efficient(tried[-1], cases):
                     return tried[-1]
-                if (worth := min(_PATIENT - self._spent, self._counting_seconds / 3)) > _QUICK:
+                if (worth := min(_PATIENT - self._spent, self._counting_seconds / 3)) > quick:
                     found, done = self._search(cases, worth, found, least)
             tried.append(self._listed(found, cases, done))
             if not done or self._is_efficient(tried[-1], cases):
