@@ -34,7 +34,8 @@ def _first_from(guide: np.ndarray, low: int, high: int, column: int, value: int)
 
 @step
 def follow_guide(guide: np.ndarray, branch: Branch, root: int, start: int, now: int) -> bool:
-    """Whether the options up to `now` are on a path or past its end. `branch.guided` gets those paths."""
+    """Whether the options up to `now` are on a path or past its end. `branch.guided` gets those paths.
+    An empty guide allows all."""
     if now > root:
         low, high = branch.guided[now - 1, 0], branch.guided[now - 1, 1]
     else:
@@ -44,7 +45,7 @@ def follow_guide(guide: np.ndarray, branch: Branch, root: int, start: int, now: 
         low = _first_from(guide, low, high, now, branch.option[now])
         high = _first_from(guide, low, high, now, branch.option[now] + 1)
     branch.guided[now, 0], branch.guided[now, 1] = low, high
-    return low < high
+    return low < high or not len(guide)
 
 
 @step

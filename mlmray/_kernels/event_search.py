@@ -106,7 +106,7 @@ def search_events(
 ) -> tuple[int, float, float, float]:
     """Cover "a base happens and this instant is wrong" by events, and list those with shares over exp(least).
     Where another instant is to follow, `paths` gets the options, start and end of each one's patterns.
-    `guides` has a guide for each base, or one for all. An empty one allows every pattern.
+    `guides` has a guide for each base, or one for all.
     Except at a boundary of ones, the first pattern begins upwards, and the mirror images are left out.
 
     Returns how many, or −1 if the budget or the room ran out; the shares of the others, over exp(least);
@@ -139,7 +139,7 @@ def search_events(
                     keep &= now >= first_merge
                     notes[now, UNSEEN] = min(notes[now, UNSEEN], notes[now, BOUND])
                 else:
-                    if len(guide) and not follow_guide(guide, branch, root, start, now):
+                    if not follow_guide(guide, branch, root, start, now):
                         continue
                     if not take_option(law, block, branch, root, start, now):
                         continue
