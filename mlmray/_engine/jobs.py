@@ -10,7 +10,7 @@ from mlmray._statistics.record import Settings
 
 CHECKPOINT_SECONDS = 3.0
 PROGRESS_SECONDS = 1.0
-COMPILING = "Compiling a kernel. This takes a few seconds, and later runs reuse it."
+COMPILING = "Compiling a kernel. This can take up to a minute, and later runs reuse it."
 
 
 @dataclass(frozen=True)
